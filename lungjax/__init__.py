@@ -1,0 +1,1 @@
+"""Published systems for classifying lung sounds."""

@@ -1,0 +1,47 @@
+"""What every corpus is read into."""
+
+import dataclasses
+
+
+@dataclasses.dataclass(frozen=True)
+class Event:
+    """An annotated stretch of a recording: a cycle or an event. Times are in seconds."""
+
+    start: float
+    end: float
+    label: str
+
+
+@dataclasses.dataclass(frozen=True)
+class Recording:
+    """A recording's annotations. Text that a corpus does not give is empty.
+
+    Attributes:
+        corpus: The name of its corpus.
+        name: Unique within the corpus.
+        patient: Unique within the corpus; empty when unknown.
+        split: The publisher's side: `train`, `test`, `test_inter`, `test_intra`, `test_2023`...
+        label: What was heard in the recording as a whole.
+        age: In years.
+        events: Sorted by their start.
+        duration: In seconds; 0 when the audio is missing.
+        digest: A hash of the decoded samples and their rate; empty when the audio is missing.
+    """
+
+    corpus: str
+    name: str
+    patient: str = ""
+    split: str = ""
+    label: str = ""
+    diagnosis: str = ""
+    device: str = ""
+    location: str = ""
+    age: float | None = None
+    sex: str = ""
+    events: tuple[Event, ...] = ()
+    duration: float = 0.0
+    digest: str = ""
+
+    @property
+    def has_audio(self) -> bool:
+        return bool(self.digest)
