@@ -1,0 +1,64 @@
+"""Times us and a peer on the same work, in turns, so that a noisy machine slows both alike."""
+
+import statistics
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Case:
+    """One comparison. Each call of `ours` or `peer` does `items` units and blocks until done."""
+
+    name: str
+    unit: str
+    items: int
+    ours: Callable[[], object]
+    peer: Callable[[], object]
+
+
+@dataclass(frozen=True)
+class Result:
+    """What one comparison found.
+
+    Attributes:
+        ours, peer: Median rates after warm-up, in `unit` per second.
+        ratio: `ours / peer`: above 1 is in our favour.
+        ours_compile_seconds, peer_compile_seconds: What the first call took beyond a later one.
+    """
+
+    name: str
+    unit: str
+    ours: float
+    peer: float
+    ratio: float
+    ours_compile_seconds: float
+    peer_compile_seconds: float
+
+
+def measure(case: Case, seconds: float = 10.0, min_rounds: int = 5) -> Result:
+    """Warms both sides up, then alternates them for `seconds` and at least `min_rounds` rounds."""
+    sides = (case.ours, case.peer)
+    first = [_duration(side) for side in sides]
+    for side in sides:
+        side()
+    rounds: list[list[float]] = []
+    deadline = time.perf_counter() + seconds
+    while len(rounds) < min_rounds or time.perf_counter() < deadline:
+        rounds.append([_duration(side) for side in sides])
+    ours, peer = (statistics.median(durations) for durations in zip(*rounds, strict=True))
+    return Result(
+        name=case.name,
+        unit=case.unit,
+        ours=case.items / ours,
+        peer=case.items / peer,
+        ratio=peer / ours,
+        ours_compile_seconds=max(0.0, first[0] - ours),
+        peer_compile_seconds=max(0.0, first[1] - peer),
+    )
+
+
+def _duration(work: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
