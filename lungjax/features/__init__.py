@@ -1,0 +1,16 @@
+"""Front ends: pure JAX functions from float32 [..., samples] to [..., bands, frames].
+
+All of them work under `jit` and `vmap`, put low bands first, and keep two rules.
+
+Shape: there are ceil(samples / hop) frames, and frame t is centred on sample t * hop.
+Locality: a clip is taken to be zero outside its samples and is never normalised as a whole, so
+appending zeros leaves its frames as they were.
+
+`hop`, `window` and `fft` are in samples; `sample_rate`, `fmin` and `fmax` are in Hz.
+"""
+
+from lungjax.features.butterworth import band_pass
+from lungjax.features.registry import FRONT_ENDS, stack
+from lungjax.features.spectrograms import gammatone, gfcc, log_mel, mfcc
+
+__all__ = ["FRONT_ENDS", "band_pass", "gammatone", "gfcc", "log_mel", "mfcc", "stack"]

@@ -1,0 +1,118 @@
+"""Front ends that weight the bins of a short-time Fourier transform."""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from lungjax.features.base import (
+    count_frames,
+    decibels,
+    excerpt,
+    frequency_range,
+    front_end,
+    matmul,
+)
+from lungjax.features.filterbanks import dct_weights, gammatone_weights, mel_weights
+from lungjax.features.stft import fft_size, hann, power_spectra
+from tfds_builders.errors import InputError
+
+
+@front_end
+def log_mel(
+    audio: Array,
+    *,
+    sample_rate: int,
+    bands: int,
+    hop: int,
+    window: int = 1024,
+    fft: int | None = None,
+    fmin: float = 0.0,
+    fmax: float | None = None,
+) -> Array:
+    """Power in mel bands, as librosa computes it, in dB from -100 up."""
+    fft = fft_size(window, fft)
+    weights = mel_weights(sample_rate, fft, bands, *frequency_range(sample_rate, fmin, fmax))
+    power = power_spectra(audio, hann(window), fft=fft, hop=hop)
+    return decibels(matmul(weights, power), floor=-100)
+
+
+@front_end
+def gammatone(
+    audio: Array,
+    *,
+    sample_rate: int,
+    bands: int,
+    hop: int,
+    window: int = 1024,
+    fft: int | None = None,
+    fmin: float = 50.0,
+    fmax: float | None = None,
+) -> Array:
+    """Ellis's FFT-weighted gammatonegram, in dB from -140 up."""
+    fft = fft_size(window, fft)
+    weights = gammatone_weights(sample_rate, fft, bands, *frequency_range(sample_rate, fmin, fmax))
+    magnitude = jnp.sqrt(power_spectra(audio, hann(window), fft=fft, hop=hop))
+    return decibels((matmul(weights, magnitude) / fft) ** 2, floor=-140)
+
+
+@front_end
+def mfcc(
+    audio: Array,
+    *,
+    sample_rate: int,
+    bands: int,
+    hop: int,
+    window: int = 1024,
+    fft: int | None = None,
+    fmin: float = 0.0,
+    fmax: float | None = None,
+    filters: int | None = None,
+) -> Array:
+    """The first `bands` cepstral coefficients of `filters` log-mel bands (128, as in librosa)."""
+    filters = _count_filters(filters, bands, usual=128)
+    mel = log_mel(
+        audio,
+        sample_rate=sample_rate,
+        bands=filters,
+        hop=hop,
+        window=window,
+        fft=fft,
+        fmin=fmin,
+        fmax=fmax,
+    )
+    return matmul(dct_weights(bands, filters), mel)
+
+
+@front_end
+def gfcc(
+    audio: Array,
+    *,
+    sample_rate: int,
+    bands: int,
+    hop: int,
+    window: int = 1024,
+    fft: int | None = None,
+    fmin: float = 0.0,
+    fmax: float | None = None,
+    filters: int | None = None,
+) -> Array:
+    """The first `bands` gammatone cepstral coefficients, as spafe computes them.
+
+    Pre-emphasis of 0.97, a Hamming window, power in `filters` bands (24), a cube root and a DCT.
+    """
+    fft = fft_size(window, fft)
+    filters = _count_filters(filters, bands, usual=24)
+    fmin, fmax = frequency_range(sample_rate, fmin, fmax)
+    weights = gammatone_weights(sample_rate, fft, filters, fmin, fmax, width_norm=4)
+    weights /= weights.max(axis=1, keepdims=True)
+    samples = audio.shape[-1]
+    emphasised = excerpt(audio, 0, samples + 1) - 0.97 * excerpt(audio, -1, samples + 1)
+    power = power_spectra(emphasised, np.hamming(window), fft=fft, hop=hop)
+    cepstra = matmul(dct_weights(bands, filters), jnp.cbrt(matmul(weights, power) / fft))
+    return cepstra[..., : count_frames(samples, hop)]
+
+
+def _count_filters(filters: int | None, coefficients: int, usual: int) -> int:
+    if filters is not None and filters < coefficients:
+        raise InputError(f"Setting filters ({filters}) must be at least bands ({coefficients}).")
+    return filters or max(usual, coefficients)
