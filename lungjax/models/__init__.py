@@ -2,13 +2,21 @@
 
 from lungjax.models.base import Model, Outputs
 from lungjax.models.c_dnn import CDNN
+from lungjax.models.cnn_dnn import CNNDNN
 from lungjax.models.cnn_moe import CNNMoE
+from lungjax.models.inception_residual import InceptionResidual
+from lungjax.models.mlp import MLP
 from lungjax.models.student import Student
+from lungjax.models.triplet_dnn import TripletDNN
 
 MODELS: dict[str, type[Model]] = {
     "c_dnn": CDNN,
     "cnn_moe": CNNMoE,
     "student": Student,
+    "cnn_dnn": CNNDNN,
+    "triplet_dnn": TripletDNN,
+    "inception_residual": InceptionResidual,
+    "mlp": MLP,
 }
 
 __all__ = ["MODELS", "Model", "Outputs"]
