@@ -10,7 +10,21 @@ appending zeros leaves its frames as they were.
 """
 
 from lungjax.features.butterworth import band_pass
+from lungjax.features.cycles import find_cycles
 from lungjax.features.registry import FRONT_ENDS, stack
 from lungjax.features.spectrograms import gammatone, gfcc, log_mel, mfcc
+from lungjax.features.wavelets import amor, cqt, morse
 
-__all__ = ["FRONT_ENDS", "band_pass", "gammatone", "gfcc", "log_mel", "mfcc", "stack"]
+__all__ = [
+    "FRONT_ENDS",
+    "amor",
+    "band_pass",
+    "cqt",
+    "find_cycles",
+    "gammatone",
+    "gfcc",
+    "log_mel",
+    "mfcc",
+    "morse",
+    "stack",
+]

@@ -9,13 +9,17 @@ from jax import Array
 from lungjax.features import butterworth
 from lungjax.features.base import check_counts, count_frames, excerpt, settings_of
 from lungjax.features.spectrograms import gammatone, gfcc, log_mel, mfcc
+from lungjax.features.wavelets import amor, cqt, morse
 from tfds_builders.errors import InputError, unknown
 
 FRONT_ENDS: dict[str, Callable[..., Array]] = {
     "log_mel": log_mel,
     "gammatone": gammatone,
     "mfcc": mfcc,
+    "cqt": cqt,
     "gfcc": gfcc,
+    "amor": amor,
+    "morse": morse,
 }
 
 
