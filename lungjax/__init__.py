@@ -1,1 +1,30 @@
-"""Published systems for classifying lung sounds."""
+"""Published systems for classifying lung sounds. A research tool, not a medical device.
+
+The names in `__all__` are the public interface. They load on first use, so that importing the
+package starts no JAX and changes no setting of the process.
+"""
+
+import importlib
+from typing import Any
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "InputError": "tfds_builders.errors",
+    "evaluate": "lungjax.evaluation.evaluator",
+    "experiment": "lungjax.config",
+    "load": "lungjax.inference.saved_model",
+    "load_config": "lungjax.config_files",
+    "stage": "lungjax.config",
+    "train": "lungjax.training.run",
+}
+_MODULES = ("features", "losses", "models")
+__all__ = [*_HOMES, *_MODULES]  # noqa: PLE0604
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return importlib.import_module(f"lungjax.{name}")
+    if name in _HOMES:
+        return getattr(importlib.import_module(_HOMES[name]), name)
+    raise AttributeError(f"module 'lungjax' has no attribute '{name}'")

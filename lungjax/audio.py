@@ -1,0 +1,66 @@
+"""The one way in for sound, in training and in prediction: mono float32, full scale 1."""
+
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+
+import numpy as np
+import soxr
+
+from lungjax.settings import require
+from tfds_builders import sound
+
+SILENCE = 1e-4
+"""A recording whose samples span less than this (about three steps of 16 bits) holds no signal."""
+
+
+def read(path: Path, rate: int) -> tuple[np.ndarray, bool]:
+    """A file's samples at `rate`, and whether it is silent. Only one block is held at its own rate."""
+    extremes: list[float] = []
+
+    def watched() -> Iterator[np.ndarray]:
+        for block in sound.blocks(path, 60.0):
+            extremes.extend((block.min(), block.max()))
+            yield block
+
+    samples = _resample(watched(), sound.header(path).sample_rate, rate)
+    return samples, is_silent(np.array(extremes))
+
+
+def mix_down(samples: np.ndarray) -> np.ndarray:
+    """Mono samples from a caller's `[samples]` or `[samples, channels]`, float or signed integer."""
+    samples = np.asarray(samples)
+    require(samples.dtype.kind in "fi", f"Samples must be floats or integers, not {samples.dtype}.")
+    require(samples.size, "There are no samples.")
+    require(
+        samples.ndim == 1 or (samples.ndim == 2 and samples.shape[1] < samples.shape[0]),
+        f"Samples must be [samples] or [samples, channels], not {list(samples.shape)}.",
+    )
+    require(np.isfinite(samples).all(), "Some samples are not finite.")
+    full_scale = -np.iinfo(samples.dtype).min if samples.dtype.kind == "i" else 1
+    return (samples.reshape(len(samples), -1).mean(axis=1) / full_scale).astype(np.float32)
+
+
+def is_silent(samples: np.ndarray) -> bool:
+    return bool(np.ptp(samples) < SILENCE)
+
+
+def resample(samples: np.ndarray, source: float, rate: int) -> np.ndarray:
+    return _resample([samples], source, rate)
+
+
+def cut(samples: np.ndarray, rate: float, start: float, end: float) -> np.ndarray:
+    """The stretch between two times in seconds."""
+    return samples[round(start * rate) : round(end * rate)]
+
+
+def repeat(samples: np.ndarray, length: int) -> np.ndarray:
+    """Repeats a short clip up to `length` samples. A longer one is kept whole."""
+    return samples if len(samples) >= length else np.resize(samples, length)
+
+
+def _resample(blocks: Iterable[np.ndarray], source: float, rate: int) -> np.ndarray:
+    if source == rate:
+        return np.concatenate(list(blocks))
+    stream = soxr.ResampleStream(source, rate, 1, dtype="float32")
+    parts = [stream.resample_chunk(block) for block in blocks]
+    return np.concatenate([*parts, stream.resample_chunk(np.zeros(0, np.float32), last=True)])

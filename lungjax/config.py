@@ -1,0 +1,185 @@
+"""An experiment as data: a task, a protocol, a front end, and stages of training."""
+
+import dataclasses
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from ml_collections import ConfigDict
+
+from lungjax.settings import Settings, checked, flatten, require
+
+SIZES = ("paper", "cpu", "demo")
+DEFAULT_PRESETS: Settings = {
+    "cpu": dict(model=dict(width=0.25), epochs=5.0),
+    "demo": dict(model=dict(width=0.125), steps=300),
+}
+
+
+@dataclass(frozen=True)
+class Split:
+    """How items are divided.
+
+    Attributes:
+        folds: For the k-fold protocols.
+        test_share: The share of items that `random_holdout` tests on.
+        test_patients: The patients of each class that `patient_holdout` tests on.
+        validation_share: The share of the training side's patients held out for validation.
+        seed: Apart from the training seed, so that seeds of a system share their test set.
+    """
+
+    protocol: str = "official"
+    folds: int = 5
+    test_share: float = 0.2
+    test_patients: int = 4
+    validation_share: float = 0.15
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        require(self.folds >= 2, "split.folds must be at least 2.")
+        require(0 < self.test_share < 1, "split.test_share must lie between 0 and 1.")
+        require(self.test_patients >= 1, "split.test_patients must be at least 1.")
+        require(0 <= self.validation_share < 1, "split.validation_share must lie in [0, 1).")
+        require(self.seed >= 0, "split.seed must not be negative.")
+
+
+@dataclass(frozen=True)
+class Patches:
+    """How a clip becomes inputs of one shape.
+
+    Attributes:
+        frames: The width of a patch.
+        overlap: The share of a patch that the next one repeats.
+        repeat_to: A shorter clip is repeated up to this many seconds, and to one patch at least.
+        crop: Bins cut from both axes: at random in training, and evenly otherwise.
+        standardize: Whether to scale each band by the training items' mean and deviation.
+    """
+
+    frames: int
+    overlap: float = 0.0
+    repeat_to: float = 0.0
+    crop: int = 0
+    standardize: bool = True
+
+    def __post_init__(self) -> None:
+        require(0 <= self.crop < self.frames, "patches.frames must exceed patches.crop (0 or more).")
+        require(0 <= self.overlap < 1, "patches.overlap must lie in [0, 1).")
+
+
+@dataclass(frozen=True)
+class Optimizer:
+    """Adam.
+
+    Attributes:
+        warmup: The share of the steps over which the rate rises from zero.
+        l2: Adds `l2 / 2` times the squared parameters to the loss.
+        weight_decay: Decoupled decay of the kernels, as in AdamW.
+    """
+
+    learning_rate: float = 1e-4
+    schedule: Literal["constant", "cosine"] = "constant"
+    warmup: float = 0.0
+    l2: float = 0.0
+    weight_decay: float = 0.0
+
+    def __post_init__(self) -> None:
+        require(self.learning_rate > 0, "optimizer.learning_rate must be positive.")
+        require(0 <= self.warmup < 1, "optimizer.warmup must lie in [0, 1).")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Stage:
+    """The training of one model.
+
+    Attributes:
+        model: A `name` in `lungjax.models.MODELS`, and that model's fields.
+        losses: The terms of the loss: see `lungjax.losses.weighted_sum`.
+        sampler: A `name` in `SAMPLERS`, and its settings.
+        augmentations: The settings of each of `AUGMENTATIONS` to apply; None switches one off.
+        accumulate: Into how many parts a batch is cut, one going through the model at a time.
+        epochs: Passes over the training patches.
+        steps: Takes the place of `epochs` unless it is 0.
+        validations: How often, evenly spaced, the validation patients are scored.
+        select: Keep the weights with the `best` validation Score, or the `last` ones.
+        classes: Train on these classes alone; on all if empty.
+        freeze: Glob patterns of parameters that stay as they start.
+        teacher: A stage trained first, whose frozen embeddings the losses may use.
+        refines: A stage trained first. This one hears its frozen embedding in place of the
+            patch, and decides the patches which that one gives to any of this one's `classes`.
+    """
+
+    model: Settings
+    losses: dict[str, Settings | None] = field(default_factory=lambda: {"cross_entropy": {}})
+    sampler: Settings = field(default_factory=lambda: {"name": "shuffled"})
+    augmentations: dict[str, Settings | None] = field(default_factory=dict)
+    optimizer: Optimizer = Optimizer()
+    batch_size: int = 32
+    accumulate: int = 1
+    epochs: float = 100.0
+    steps: int = 0
+    validations: int = 10
+    select: Literal["best", "last"] = "best"
+    classes: tuple[str, ...] = ()
+    freeze: tuple[str, ...] = ()
+    teacher: "Stage | None" = None
+    refines: "Stage | None" = None
+
+    def __post_init__(self) -> None:
+        for name in ("batch_size", "accumulate", "epochs", "validations"):
+            require(getattr(self, name) > 0, f"{name} must be positive.")
+        require(self.steps >= 0, "steps must not be negative.")
+        require(self.batch_size % self.accumulate == 0, "accumulate must divide batch_size.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Experiment(Stage):
+    """The stage that gives the answers, and all that its earlier stages share with it.
+
+    Attributes:
+        features: The arguments of `lungjax.features.stack`.
+        cycles: The settings of `lungjax.features.find_cycles`, for tasks that find their own.
+        precision: The type that training computes in. Testing always uses float32.
+        checkpoint_every: Steps between checkpoints. Each validation writes one too.
+        size: The preset that has been applied; empty until one is.
+    """
+
+    task: str
+    features: Settings
+    patches: Patches
+    cycles: Settings = field(default_factory=dict)
+    split: Split = Split()
+    seed: int = 0
+    precision: Literal["float32", "bfloat16"] = "float32"
+    checkpoint_every: int = 500
+    size: str = ""
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require(0 <= self.seed < 2**32, "seed must lie between 0 and 2**32.")
+        require(self.checkpoint_every > 0, "checkpoint_every must be positive.")
+
+
+def stage(**settings: Any) -> Settings:
+    """An earlier stage, as a config's `teacher` or `refines`. Takes the fields of `Stage`."""
+    return dataclasses.asdict(Stage(**checked(Stage, settings, "")))
+
+
+def experiment(*, presets: Settings | None = None, **settings: Any) -> ConfigDict:
+    """A config at its published size. Takes the fields of `Experiment`.
+
+    Args:
+        presets: What changes at a size (`cpu`, `demo`), for a task's unit (such as
+            `recording`), or for both (`cpu+recording`). A preset never changes a value that
+            the user has set.
+    """
+    config = dataclasses.asdict(parse(settings))
+    presets = DEFAULT_PRESETS | (presets or {})
+    return ConfigDict(config | dict(presets=presets, published=_pairs(config)), type_safe=False)
+
+
+def parse(settings: Settings) -> Experiment:
+    return Experiment(**checked(Experiment, settings, ""))
+
+
+def _pairs(config: Settings) -> tuple[tuple[str, Any], ...]:
+    """The values as the file gave them, by which later edits are told apart."""
+    return tuple(flatten(config).items())

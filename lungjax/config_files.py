@@ -1,0 +1,86 @@
+"""Finds a config, and applies a size and the user's overrides to it."""
+
+import copy
+import dataclasses
+import runpy
+from collections.abc import Mapping
+from pathlib import Path
+
+from ml_collections import ConfigDict
+
+from lungjax.config import SIZES, Experiment, parse
+from lungjax.data.tasks import get_task
+from lungjax.settings import Settings, flatten, require
+from lungjax.storage import read_json
+from tfds_builders.errors import InputError, unknown
+
+RUN_FORMAT = 1
+"""The version of a run's folder: `config.json`, `metrics.json`, the history and checkpoints."""
+
+
+def bundled() -> dict[str, Path]:
+    """The configs that come with lungjax: inside the package, or beside it in a checkout."""
+    package = Path(__file__).parent
+    folder = package / "configs" if (package / "configs").is_dir() else package.parent / "configs"
+    return {path.stem: path for path in sorted(folder.glob("[!_]*.py"))}
+
+
+def load_config(name: str | Path) -> ConfigDict:
+    """Reads a bundled config by its name, a config file, or a run's `config.json`."""
+    path = Path(name)
+    if not path.is_file():
+        known = bundled()
+        if str(name) not in (path.stem, f"configs/{path.stem}.py") or path.stem not in known:
+            raise unknown("config", name, known)
+        path = known[path.stem]
+    if path.suffix == ".json":
+        stored = read_json(path, RUN_FORMAT)
+        require("config" in stored, f"{path}: not the config.json of a run.")
+        return ConfigDict(stored["config"], type_safe=False)
+    require(path.suffix == ".py", f"{path}: a config is a .py file, or a run's config.json.")
+    try:
+        get_config = runpy.run_path(str(path)).get("get_config")
+        require(get_config, "it defines no get_config().")
+        return get_config()  # type: ignore[misc]
+    except (InputError, SyntaxError) as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def resolve(config: ConfigDict, size: str, overrides: Mapping[str, object] = {}) -> Experiment:
+    """The experiment that a config stands for.
+
+    Args:
+        size: One of `SIZES`.
+        overrides: Values by dotted path, such as `split.protocol`. They win over presets, as
+            do edits made to the config since `experiment` returned it.
+    """
+    if size not in SIZES:
+        raise unknown("size", size, SIZES)
+    settings = copy.deepcopy(config.to_dict())
+    presets, published = settings.pop("presets", {}), dict(settings.pop("published", ()))
+    require(
+        settings.get("size") in (None, "", size),
+        f"This config is fixed at the size '{settings.get('size')}', and cannot become '{size}'.",
+    )
+    given = flatten(settings)
+    edited = [path for path in {*given, *published} if given.get(path) != published.get(path)]
+    unit = get_task(str(overrides.get("task", settings.get("task")))).unit
+    for preset in (unit, size, f"{size}+{unit}"):
+        for path, value in flatten(presets.get(preset, {})).items():
+            if not any(f"{path}.".startswith(f"{edit}.") for edit in edited):
+                _assign(settings, path, value)
+    if "epochs" in (*edited, *overrides) and "steps" not in edited:
+        settings["steps"] = 0  # A preset's steps must not overrule the user's epochs.
+    for path, value in overrides.items():
+        _assign(settings, path, value)
+    return dataclasses.replace(parse(settings), size=size)
+
+
+def _assign(settings: Settings, path: str, value: object) -> None:
+    *sections, name = path.split(".")
+    for section in sections:
+        if settings.get(section) is None:
+            settings[section] = {}
+        settings = settings[section]
+        require(isinstance(settings, dict), f"Cannot set '{path}': '{section}' is not a section.")
+    settings[name] = copy.deepcopy(value)

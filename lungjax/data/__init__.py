@@ -1,0 +1,1 @@
+"""From corpora to batches: tasks, splits, features, samplers and augmentations."""

@@ -1,0 +1,82 @@
+"""A dataset's features, computed once and memory-mapped."""
+
+import inspect
+import itertools
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from lungjax import audio, features
+from lungjax.cache import cache_dir, fingerprint
+from lungjax.data.dataset import Dataset, Item
+from lungjax.data.front_end import FrontEnd
+from lungjax.data.prefetch import prefetch
+from lungjax.progress import progress_bar
+from lungjax.storage import build_once
+
+
+@dataclass(frozen=True)
+class Clips:
+    """The features of many clips, end to end.
+
+    Attributes:
+        frames: `[all frames, bands, channels]`.
+        offsets: `[clips + 1]`. Clip `i` is `frames[offsets[i] : offsets[i + 1]]`.
+    """
+
+    frames: np.ndarray
+    offsets: np.ndarray
+
+    @classmethod
+    def of(cls, clips: Sequence[np.ndarray]) -> "Clips":
+        return cls(np.concatenate(clips), np.cumsum([0, *map(len, clips)]))
+
+    def __getitem__(self, index: int) -> np.ndarray:
+        return self.frames[self.offsets[index] : self.offsets[index + 1]]
+
+
+def cached_features(dataset: Dataset, front_end: FrontEnd) -> Clips:
+    """The features of every item, keyed on its sound, the settings, and the front ends' code."""
+    key = fingerprint(
+        [(item.recording.digest, item.start, item.end) for item in dataset.items],
+        front_end.features,
+        front_end.least_samples,
+        _code(),
+    )
+    folder = build_once(cache_dir() / "features" / key, lambda to: _write(to, dataset, front_end))
+    offsets = np.load(folder / "offsets.npy")
+    frames = np.asarray(np.memmap(folder / "frames.f32", np.float32, "r"))
+    return Clips(frames.reshape(offsets[-1], -1, front_end.patch_shape[-1]), offsets)
+
+
+def _write(folder: Path, dataset: Dataset, front_end: FrontEnd) -> None:
+    def transform(items: list[Item]) -> list[np.ndarray]:
+        # Cutting comes before resampling, so that an item sounds as its own file would.
+        samples, rate = dataset.samples(items[0].recording)
+        clips = (audio.cut(samples, rate, item.start, item.end) for item in items)
+        return [front_end(audio.resample(clip, rate, front_end.rate)) for clip in clips]
+
+    groups = (list(items) for _, items in itertools.groupby(dataset.items, lambda i: i.recording))
+    folder.mkdir()
+    offsets = [0]
+    with (
+        (folder / "frames.f32").open("wb") as file,
+        progress_bar("Computing features", len(dataset.items)) as advance,
+    ):
+        for clips in prefetch(transform, groups, threads=min(os.cpu_count() or 1, 16)):
+            for clip in clips:
+                file.write(clip.astype(np.float32).tobytes())
+                offsets.append(offsets[-1] + len(clip))
+            advance(len(offsets) - 1)
+    np.save(folder / "offsets.npy", offsets)
+
+
+def _code() -> list[str]:
+    """The source that features depend on, so that editing a front end rebuilds them."""
+    parts = (audio, FrontEnd, *features.FRONT_ENDS.values())
+    files = {Path(inspect.getfile(inspect.unwrap(part))) for part in parts}  # type: ignore[arg-type]
+    files |= set(Path(features.__file__).parent.glob("*.py"))
+    return sorted(file.read_text(encoding="utf-8") for file in files if file.is_file())

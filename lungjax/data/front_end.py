@@ -1,0 +1,96 @@
+"""From a clip to its features and patches, alike in training and in prediction."""
+
+import functools
+import json
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import jax
+import numpy as np
+
+from lungjax import audio, features
+from lungjax.config import Patches
+from lungjax.settings import Settings, checked, require
+
+PIECE = 2**19
+"""Longer clips, in samples, are transformed in pieces."""
+CONTEXT = 4.0
+"""Seconds heard on both sides of a piece: more than any front end's filters reach."""
+
+
+@dataclass(frozen=True)
+class FrontEnd:
+    """The `features`, `patches` and `cycles` sections of a config, put to work."""
+
+    features: Settings
+    patches: Patches
+    cycles: Settings
+
+    def __post_init__(self) -> None:
+        require("name" in self.features, "The setting 'features.name' is missing.")
+        for name in ("sample_rate", "bands", "hop"):
+            value = self.features.get(name)
+            require(type(value) is int and value > 0, f"features.{name} must be a positive integer.")
+        require(self.patches.crop < self.features["bands"], "patches.crop leaves no bands.")
+        checked(features.find_cycles, self.cycles, "cycles.", hide=["sample_rate"])
+
+    @property
+    def rate(self) -> int:
+        return self.features["sample_rate"]
+
+    @property
+    def patch_shape(self) -> tuple[int, int, int]:
+        """What a model is given: bands, frames, channels."""
+        clip = jax.ShapeDtypeStruct((self.least_samples,), np.float32)
+        bands, _, channels = jax.eval_shape(self._transform, clip).shape
+        return bands - self.patches.crop, self.patches.frames - self.patches.crop, channels
+
+    def __call__(self, clip: np.ndarray) -> np.ndarray:
+        """`[samples]` at `rate` to `[frames, bands, channels]`: a patch's worth or more."""
+        hop = self.features["hop"]
+        clip = audio.repeat(clip, self.least_samples)
+        if len(clip) <= max(PIECE, self.least_samples):
+            return self._frames(clip)
+        margin = min(int(CONTEXT * self.rate), PIECE // 4) // hop
+        stride = max(1, PIECE // hop - 2 * margin)
+        pieces = []
+        for first in range(0, -(-len(clip) // hop), stride):
+            before = min(first, margin)
+            piece = clip[(first - before) * hop : (first + stride + margin) * hop]
+            pieces.append(self._frames(piece)[before : before + stride])
+        return np.concatenate(pieces)
+
+    def find_cycles(self, samples: np.ndarray) -> list[tuple[float, float]]:
+        """Start and end seconds of the cycles in `[samples]` at `rate`; the whole, if none."""
+        found = features.find_cycles(samples, sample_rate=self.rate, **self.cycles)
+        return [(float(a), float(b)) for a, b in found] or [(0.0, len(samples) / self.rate)]
+
+    @property
+    def least_samples(self) -> int:
+        """The length that shorter clips are repeated to."""
+        one_patch = (self.patches.frames - 1) * self.features["hop"] + 1
+        return max(round(self.patches.repeat_to * self.rate), one_patch)
+
+    @property
+    def _transform(self) -> Callable[[np.ndarray], jax.Array]:
+        return _compiled(json.dumps(self.features))
+
+    def _frames(self, clip: np.ndarray) -> np.ndarray:
+        """Pads to one of a few lengths, two in each doubling, so that few shapes are compiled."""
+        step = 2 ** max(0, len(clip).bit_length() - 2)
+        length = len(clip) if len(clip) == self.least_samples else -(-len(clip) // step) * step
+        spectra = np.asarray(self._transform(np.pad(clip, (0, length - len(clip)))))
+        return spectra[:, : -(-len(clip) // self.features["hop"])].transpose(1, 0, 2)
+
+
+def patch_starts(frames: int, patches: Patches) -> np.ndarray:
+    """The first frame of each patch. The last one ends with the clip, so no sound is dropped."""
+    stride = max(1, round(patches.frames * (1 - patches.overlap)))
+    last = frames - patches.frames
+    return np.append(np.arange(0, last, stride), last)
+
+
+@functools.cache
+def _compiled(settings: str) -> Callable[[np.ndarray], jax.Array]:
+    arguments = {k: tuple(v) if isinstance(v, list) else v for k, v in json.loads(settings).items()}
+    return jax.jit(functools.partial(features.stack, **arguments))

@@ -1,0 +1,61 @@
+"""Which patches make the batch of a step: a pure function of the seed and the step.
+
+A sampler takes the `[patches]` class indices (0 is normal), the batch size, the seed and the
+step, and returns `[size]` patch indices.
+"""
+
+import functools
+from collections.abc import Callable
+
+import numpy as np
+
+from lungjax.settings import require
+
+
+def shuffled(labels: np.ndarray, size: int, seed: int, step: int) -> np.ndarray:
+    """Every patch once in each epoch. Batches run on across epochs, so none is dropped."""
+    epochs, places = np.divmod(np.arange(step * size, (step + 1) * size), len(labels))
+    return np.concatenate(
+        [_order(len(labels), seed, int(e))[places[epochs == e]] for e in np.unique(epochs)]
+    )
+
+
+def balanced(
+    labels: np.ndarray, size: int, seed: int, step: int, *, power: float = 0.0
+) -> np.ndarray:
+    """Each class fills a share of the batch that goes as its count to `power`: equal at 0."""
+    rng = np.random.default_rng([seed, step])
+    classes, counts = np.unique(labels, return_counts=True)
+    edges = np.cumsum(counts**power) / np.sum(counts**power)
+    drawn = classes[np.searchsorted(edges[:-1], (np.arange(size) + rng.random()) / size)]
+    return _members(labels, rng.permutation(drawn), rng)
+
+
+def triplets(labels: np.ndarray, size: int, seed: int, step: int) -> np.ndarray:
+    """Anchor, positive, negative, anchor...: the first two both normal or both anomalous."""
+    require(size % 3 == 0, "The triplets sampler needs a batch_size that is a multiple of 3.")
+    anomalous = labels != 0
+    require(0 < anomalous.mean() < 1, "The triplets sampler needs normal and anomalous items.")
+    rng = np.random.default_rng([seed, step])
+    anchors = rng.random(size // 3) < 0.5
+    return _members(anomalous, np.stack([anchors, anchors, ~anchors], axis=1).ravel(), rng)
+
+
+SAMPLERS: dict[str, Callable[..., np.ndarray]] = {
+    "shuffled": shuffled,
+    "balanced": balanced,
+    "triplets": triplets,
+}
+
+
+@functools.lru_cache(maxsize=2)
+def _order(count: int, seed: int, epoch: int) -> np.ndarray:
+    return np.random.default_rng([seed, epoch]).permutation(count)
+
+
+def _members(groups: np.ndarray, wanted: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """A random member of each wanted group."""
+    rows = np.empty(len(wanted), int)
+    for group in np.unique(wanted):
+        rows[wanted == group] = rng.choice(np.flatnonzero(groups == group), np.sum(wanted == group))
+    return rows

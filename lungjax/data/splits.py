@@ -1,0 +1,126 @@
+"""Protocols: which items train, which validate, and which test."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from lungjax.config import Split
+from lungjax.data.dataset import Dataset
+from lungjax.settings import chosen, require
+
+Tests = dict[str, np.ndarray]
+Division = tuple[np.ndarray, Tests]
+
+
+@dataclass(frozen=True)
+class Fold:
+    """Indices of a dataset's items. No patient both trains and validates.
+
+    Attributes:
+        tests: The parts of the test side, by the name that results give as their `split`.
+    """
+
+    train: np.ndarray
+    validation: np.ndarray
+    tests: Tests
+
+    @property
+    def training_side(self) -> np.ndarray:
+        return np.union1d(self.train, self.validation)
+
+
+def make_folds(dataset: Dataset, split: Split) -> list[Fold]:
+    folds = []
+    for side, tests in divide(dataset, split):
+        require(len(side), f"The {split.protocol} protocol leaves nothing to train on here.")
+        held = _validation(dataset.patients[side], dataset.labels[side], split)
+        folds.append(Fold(side[~held], side[held], tests))
+    return folds
+
+
+def divide(dataset: Dataset, split: Split) -> list[Division]:
+    """The training side and the test side of each fold."""
+    divisions = chosen("protocol", PROTOCOLS, split.protocol)(dataset, split)
+    require(
+        all(tests and all(map(len, tests.values())) for _, tests in divisions),
+        f"The {split.protocol} protocol leaves nothing to test on here.",
+    )
+    return divisions
+
+
+def official(dataset: Dataset, split: Split) -> list[Division]:
+    """The publisher's sides."""
+    for corpus in dataset.corpora.values():
+        require(not corpus.no_split, corpus.no_split)
+    sides = np.array([item.recording.split for item in dataset.items])
+    require(all(sides), f"{dataset.task.name} has no official split: use patient_kfold.")
+    tests = {name: np.flatnonzero(sides == name) for name in sorted(set(sides.tolist()) - {"train"})}
+    return [(np.flatnonzero(sides == "train"), tests)]
+
+
+def patient_kfold(dataset: Dataset, split: Split) -> list[Division]:
+    """Each patient is tested in one fold. Folds have like shares of the classes."""
+    from sklearn.model_selection import StratifiedGroupKFold
+
+    enough = min(len(set(dataset.patients)), np.bincount(dataset.labels).max()) >= split.folds
+    require(enough, f"There are too few patients for {split.folds} folds: lower split.folds.")
+    folds = StratifiedGroupKFold(split.folds, shuffle=True, random_state=split.seed)
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # Of rare classes.
+        tests = [test for _, test in folds.split(dataset.labels, dataset.labels, dataset.patients)]
+    return [_rest(dataset, f"fold_{k}", test) for k, test in enumerate(tests)]
+
+
+def patient_holdout(dataset: Dataset, split: Split) -> list[Division]:
+    """A few patients of each class are tested. A patient's class is their commonest label."""
+    rng = np.random.default_rng(split.seed)
+    names, counts = class_counts(dataset.patients, dataset.labels)
+    groups = [names[counts.argmax(axis=1) == label] for label in np.unique(counts.argmax(axis=1))]
+    require(
+        all(len(group) > split.test_patients for group in groups),
+        f"A class has at most {split.test_patients} patients: lower split.test_patients.",
+    )
+    held = np.concatenate([rng.permutation(group)[: split.test_patients] for group in groups])
+    return [_rest(dataset, "test", np.flatnonzero(np.isin(dataset.patients, held)))]
+
+
+def random_kfold(dataset: Dataset, split: Split) -> list[Division]:
+    """Items are dealt into folds whoever they come from, so patients overlap."""
+    order = np.random.default_rng(split.seed).permutation(len(dataset.items))
+    return [_rest(dataset, f"fold_{k}", order[k :: split.folds]) for k in range(split.folds)]
+
+
+def random_holdout(dataset: Dataset, split: Split) -> list[Division]:
+    """A share of the items is tested whoever they come from, so patients overlap."""
+    order = np.random.default_rng(split.seed).permutation(len(dataset.items))
+    return [_rest(dataset, "test", order[: round(split.test_share * len(order))])]
+
+
+PROTOCOLS: dict[str, Callable[[Dataset, Split], list[Division]]] = {
+    protocol.__name__: protocol
+    for protocol in (official, patient_kfold, patient_holdout, random_kfold, random_holdout)
+}
+
+
+def class_counts(groups: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct groups, sorted, and their `[groups, classes]` counts of items."""
+    names, group = np.unique(groups, return_inverse=True)
+    counts = np.zeros((len(names), labels.max() + 1), int)
+    np.add.at(counts, (group, labels), 1)
+    return names, counts
+
+
+def _rest(dataset: Dataset, name: str, test: np.ndarray) -> Division:
+    return np.setdiff1d(np.arange(len(dataset.items)), test), {name: np.sort(test)}
+
+
+def _validation(patients: np.ndarray, labels: np.ndarray, split: Split) -> np.ndarray:
+    """Marks the items of the patients, of many draws, who come nearest to a share of each class."""
+    names, counts = class_counts(patients, labels)
+    shares = counts[:, counts.any(axis=0)] / counts.sum(axis=0)[counts.any(axis=0)]
+    size = min(int(np.ceil(split.validation_share * len(names))), len(names) - 1)
+    rng = np.random.default_rng(split.seed)
+    draws = (rng.permutation(len(names))[:size] for _ in range(500))
+    best = min(draws, key=lambda d: np.square(shares[d].sum(axis=0) - split.validation_share).sum())
+    return np.isin(patients, names[best])

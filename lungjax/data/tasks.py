@@ -1,0 +1,133 @@
+"""What is classified, into which classes, and how it is scored."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from lungjax.settings import chosen
+
+POOR = "Poor Quality"
+
+
+@dataclass(frozen=True)
+class Task:
+    """A classification problem.
+
+    Attributes:
+        unit: What one item is. Cycles and events are annotated; automatic cycles are found.
+        classes: The normal class comes first.
+        source: Where an item's label comes from: its event, or a field of its recording.
+        groups: The class of each label that is not itself the name of a class.
+        coarse: The task that is also reported, by merging answers through its `groups`.
+        harmonic: Whether the Score averages the harmonic mean in, as SPRSound's does.
+        unscored: Classes that count in neither sensitivity nor specificity.
+        otherwise: The class of any other label. If empty, another label is an error.
+    """
+
+    name: str
+    corpora: tuple[str, ...]
+    unit: Literal["cycle", "event", "recording", "automatic cycle"]
+    classes: tuple[str, ...]
+    source: Literal["event", "label", "diagnosis"] = "event"
+    groups: Mapping[str, str] = field(default_factory=dict)
+    coarse: str = ""
+    harmonic: bool = False
+    unscored: tuple[str, ...] = ()
+    otherwise: str = ""
+
+    def index(self, label: str) -> int:
+        """The class of a corpus's label, or of a finer task's class."""
+        name = label if label in self.classes else self.groups.get(label, self.otherwise or label)
+        return chosen(f"{self.name} label", {c: i for i, c in enumerate(self.classes)}, name)
+
+
+_CHRONIC = ("COPD", "Bronchiectasis", "Asthma")
+_ACUTE = ("URTI", "LRTI", "Pneumonia", "Bronchiolitis")
+_CYCLES = ("crackle", "wheeze", "both")
+_EVENTS = ("Rhonchi", "Wheeze", "Stridor", "Coarse Crackle", "Fine Crackle", "Wheeze+Crackle")
+_RECORDINGS = ("CAS", "DAS", "CAS & DAS")
+_HEALTHY = {"Healthy": "healthy"}
+
+TASKS = {
+    task.name: task
+    for task in (
+        Task("icbhi/1-1", ("icbhi",), "cycle", ("normal", *_CYCLES), coarse="icbhi/1-2"),
+        Task(
+            "icbhi/1-2",
+            ("icbhi",),
+            "cycle",
+            ("normal", "anomalous"),
+            groups=dict.fromkeys(_CYCLES, "anomalous"),
+        ),
+        Task(
+            "icbhi/2-1",
+            ("icbhi",),
+            "recording",
+            ("healthy", "chronic", "non-chronic"),
+            source="diagnosis",
+            groups=_HEALTHY
+            | dict.fromkeys(_CHRONIC, "chronic")
+            | dict.fromkeys(_ACUTE, "non-chronic"),
+            coarse="icbhi/2-2",
+        ),
+        Task(
+            "icbhi/2-2",
+            ("icbhi",),
+            "recording",
+            ("healthy", "unhealthy"),
+            source="diagnosis",
+            groups=_HEALTHY
+            | dict.fromkeys((*_CHRONIC, *_ACUTE, "chronic", "non-chronic"), "unhealthy"),
+        ),
+        Task(
+            "sprsound/1-1",
+            ("sprsound",),
+            "event",
+            ("Normal", "Adventitious"),
+            groups=dict.fromkeys(_EVENTS, "Adventitious"),
+            harmonic=True,
+        ),
+        Task(
+            "sprsound/1-2",
+            ("sprsound",),
+            "event",
+            ("Normal", *_EVENTS),
+            groups={"Wheeze & Crackle": "Wheeze+Crackle"},
+            coarse="sprsound/1-1",
+            harmonic=True,
+        ),
+        Task(
+            "sprsound/2-1",
+            ("sprsound",),
+            "recording",
+            ("Normal", "Adventitious", POOR),
+            source="label",
+            groups=dict.fromkeys(_RECORDINGS, "Adventitious"),
+            harmonic=True,
+            unscored=(POOR,),
+        ),
+        Task(
+            "sprsound/2-2",
+            ("sprsound",),
+            "recording",
+            ("Normal", *_RECORDINGS, POOR),
+            source="label",
+            coarse="sprsound/2-1",
+            harmonic=True,
+            unscored=(POOR,),
+        ),
+        Task(
+            "screening",
+            ("icbhi", "kauh"),
+            "automatic cycle",
+            ("healthy", "sick"),
+            source="diagnosis",
+            groups=_HEALTHY,
+            otherwise="sick",
+        ),
+    )
+}
+
+
+def get_task(name: str) -> Task:
+    return chosen("task", TASKS, name)

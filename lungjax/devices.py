@@ -1,0 +1,70 @@
+"""Data parallelism: batches are cut over a mesh of devices, and all else is copied to each."""
+
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+import jax
+import numpy as np
+from jax.experimental import multihost_utils
+from jax.sharding import AxisType, Mesh, NamedSharding, PartitionSpec
+
+T = TypeVar("T")
+
+
+def make_mesh(devices: Sequence[jax.Device] | None = None) -> Mesh:
+    """A mesh over `devices`; by default, over every device of every host."""
+    return Mesh(np.array(devices or jax.devices()), ("batch",), axis_types=(AxisType.Auto,))
+
+
+def everywhere(mesh: Mesh) -> NamedSharding:
+    return NamedSharding(mesh, PartitionSpec())
+
+
+def by_rows(mesh: Mesh) -> NamedSharding:
+    return NamedSharding(mesh, PartitionSpec("batch"))
+
+
+def replicate(tree: T, mesh: Mesh) -> T:
+    """Copies arrays, which every host holds alike, to every device."""
+
+    def put(leaf: np.ndarray) -> jax.Array:
+        return jax.make_array_from_callback(leaf.shape, everywhere(mesh), lambda _: leaf)
+
+    return jax.tree.map(put, to_host(tree))
+
+
+def to_host(tree: T) -> T:
+    """NumPy copies, which outlive the donation of their source."""
+    return jax.tree.map(np.array, tree)
+
+
+def shard(read: Callable[[np.ndarray], T], size: int, mesh: Mesh) -> T:
+    """A batch cut over the mesh, of which this host reads only its devices' share.
+
+    The last row is repeated until the devices divide the batch; its user drops the copies.
+
+    Args:
+        read: Gives the arrays of some of the rows, by their positions in the batch.
+        size: The number of rows.
+    """
+    positions = np.minimum(np.arange(-(-size // mesh.size) * mesh.size), size - 1)
+    shares = by_rows(mesh).addressable_devices_indices_map(positions.shape)
+    parts = [jax.device_put(read(positions[rows]), device) for device, rows in shares.items()]
+
+    def join(*arrays: jax.Array) -> jax.Array:
+        shape = (len(positions), *arrays[0].shape[1:])
+        return jax.make_array_from_single_device_arrays(shape, by_rows(mesh), list(arrays))
+
+    return jax.tree.map(join, *parts)
+
+
+def is_writer() -> bool:
+    """Whether this is the one host that writes results."""
+    return jax.process_index() == 0
+
+
+def on_any_host(flag: bool) -> bool:
+    """Whether any host raises the flag. Every host must ask, and waits for the others."""
+    if jax.process_count() == 1:
+        return flag
+    return bool(multihost_utils.process_allgather(np.array(flag)).any())

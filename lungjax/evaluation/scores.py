@@ -1,0 +1,89 @@
+"""The challenges' scores, in percent, from confusion matrices whose rows are the true classes."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from lungjax.data.tasks import Task
+
+Result = dict[str, Any]
+RESAMPLES = 2000
+
+
+def confusion(task: Task, labels: np.ndarray, predicted: np.ndarray) -> np.ndarray:
+    """`[classes, classes]` counts, at full size whichever classes occur."""
+    size = len(task.classes)
+    return np.bincount(labels * size + predicted, minlength=size * size).reshape(size, size)
+
+
+def challenge_scores(task: Task, matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Score, sensitivity and specificity of `[..., classes, classes]`; NaN without such items.
+
+    An abnormal item is right only with its exact class.
+    """
+    abnormal = [i for i, name in enumerate(task.classes) if i and name not in task.unscored]
+    right, items = np.diagonal(matrix, axis1=-2, axis2=-1), matrix.sum(axis=-1)
+    sensitivity = _percent(right[..., abnormal].sum(axis=-1), items[..., abnormal].sum(axis=-1))
+    specificity = _percent(right[..., 0], items[..., 0])
+    score = (sensitivity + specificity) / 2
+    if task.harmonic:
+        score = (score + sensitivity * specificity / np.maximum(score, 1e-12)) / 2
+    return score, sensitivity, specificity
+
+
+def interval(
+    task: Task, labels: np.ndarray, predicted: np.ndarray, patients: np.ndarray
+) -> list[float | None] | None:
+    """The Score's 95% interval from resampling patients; None for fewer than two of them."""
+    names, patient = np.unique(patients, return_inverse=True)
+    if len(names) < 2:
+        return None
+    size = len(task.classes)
+    matrices = np.zeros((len(names), size, size))
+    np.add.at(matrices, (patient, labels, predicted), 1)
+    even = np.full(len(names), 1 / len(names))
+    draws = np.random.default_rng(0).multinomial(len(names), even, RESAMPLES)
+    scores, _, _ = challenge_scores(task, np.tensordot(draws, matrices, 1))
+    if np.isnan(scores).all():
+        return None
+    return [rounded(bound) for bound in np.nanpercentile(scores, [2.5, 97.5])]
+
+
+def summarize(
+    task: Task, labels: np.ndarray, predicted: np.ndarray, patients: np.ndarray | None
+) -> Result:
+    """Every figure that is reported for one set of answers. What is undefined is None."""
+    matrix = confusion(task, labels, predicted)
+    score, sensitivity, specificity = challenge_scores(task, matrix)
+    right, items, answers = np.diag(matrix), matrix.sum(axis=1), matrix.sum(axis=0)
+    recall, others = _percent(right, items), len(labels) - items
+    rejection = _percent(others - (answers - right), others)[items > 0]
+    with warnings.catch_warnings(action="ignore"):  # The mean of nothing is NaN, as wanted.
+        macro = [np.nanmean(x) for x in (recall, rejection, _percent(2 * right, items + answers))]
+    return {
+        "items": len(labels),
+        "patients": None if patients is None else len(set(patients)),
+        "score": rounded(score),
+        "sensitivity": rounded(sensitivity),
+        "specificity": rounded(specificity),
+        "interval": None if patients is None else interval(task, labels, predicted, patients),
+        "accuracy": rounded(100 * right.sum() / len(labels)),
+        "macro_f1": rounded(macro[2]),
+        "recall": dict(zip(task.classes, map(rounded, recall), strict=True)),
+        "one_vs_rest": {
+            "sensitivity": rounded(macro[0]),
+            "specificity": rounded(macro[1]),
+            "mean": rounded((macro[0] + macro[1]) / 2),
+        },
+        "classes": list(task.classes),
+        "confusion": matrix.tolist(),
+    }
+
+
+def rounded(value: Any) -> float | None:
+    return None if np.isnan(value) else round(float(value), 2)
+
+
+def _percent(part: np.ndarray, whole: np.ndarray) -> np.ndarray:
+    return np.where(whole > 0, 100 * part / np.maximum(whole, 1), np.nan)

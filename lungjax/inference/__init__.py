@@ -1,0 +1,1 @@
+"""Trained models: their answers, and how they are stored."""

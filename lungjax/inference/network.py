@@ -1,0 +1,85 @@
+"""A model with its weights, and with the earlier stage that it refines."""
+
+import functools
+
+import flax.struct
+import jax
+import jax.numpy as jnp
+import numpy as np
+from flax.traverse_util import flatten_dict, unflatten_dict
+from jax.sharding import Mesh
+
+from lungjax import devices
+from lungjax.data.patches import PatchSet
+from lungjax.data.prefetch import prefetch
+from lungjax.models import MODELS, Model, Outputs
+from lungjax.settings import Settings, checked, chosen, without
+
+Weights = dict[str, jax.Array]
+"""Every variable of a model, by a path such as `params/head/kernel`."""
+
+BATCH_PER_DEVICE = 32
+SMALL_BATCH = 4
+
+
+def build_model(settings: Settings, classes: int) -> Model:
+    """The model of a config's `model` section."""
+    model = chosen("model", MODELS, settings.get("name"))
+    hidden = ("classes", "dtype", "parent", "name")
+    return model(classes=classes, **checked(model, without(settings, "name"), "model.", hidden))
+
+
+@flax.struct.dataclass
+class Network:
+    """All that turns patches into answers, as one pytree.
+
+    Attributes:
+        refines: The network whose embedding the model hears in place of the patch.
+        classes: The task's class for each of the model's outputs.
+        total: How many classes the task has.
+    """
+
+    weights: Weights
+    refines: "Network | None"
+    model: Model = flax.struct.field(pytree_node=False)
+    classes: tuple[int, ...] = flax.struct.field(pytree_node=False)
+    total: int = flax.struct.field(pytree_node=False)
+
+    def inputs(self, patches: jax.Array) -> jax.Array:
+        """What the model hears of `[batch, bands, frames, channels]`."""
+        return self.refines(patches).embeddings["embedding"] if self.refines else patches
+
+    def __call__(self, patches: jax.Array) -> Outputs:
+        """The model's outputs, with probabilities over all of the task's classes."""
+        earlier = self.refines(patches) if self.refines else None
+        inputs = earlier.embeddings["embedding"] if earlier else patches
+        outputs = self.model.apply(unflatten_dict(self.weights, "/"), inputs, train=False)
+        assert isinstance(outputs, Outputs)
+        answer = jnp.zeros((len(patches), self.total)).at[:, self.classes].set(outputs.probabilities)
+        if earlier:
+            mine = jnp.isin(earlier.probabilities.argmax(axis=1), jnp.array(self.classes))
+            answer = jnp.where(mine[:, None], answer, earlier.probabilities)
+        return Outputs(answer, outputs.logits, outputs.embeddings)
+
+    def random_weights(self, key: jax.Array, patch_shape: tuple[int, ...]) -> Weights:
+        inputs = self.inputs(jnp.zeros((1, *patch_shape)))
+        return flatten_dict(dict(self.model.init(key, inputs, train=False)), sep="/")
+
+
+def classify(network: Network, patches: PatchSet, mesh: Mesh) -> np.ndarray:
+    """`[items, classes]`: the mean of each item's patches' probabilities. No patch is dropped."""
+    size = mesh.size * (SMALL_BATCH if len(patches) <= 4 * SMALL_BATCH else BATCH_PER_DEVICE)
+
+    def read(first: int) -> np.ndarray:
+        last = len(patches) - 1
+        return devices.shard(lambda at: patches.read(np.minimum(first + at, last)), size, mesh)
+
+    batches = prefetch(read, range(0, len(patches), size))
+    answers = [np.asarray(_probabilities(network, batch, mesh)) for batch in batches]
+    return patches.average(np.concatenate(answers)[: len(patches)])
+
+
+@functools.partial(jax.jit, static_argnames="mesh")
+def _probabilities(network: Network, patches: jax.Array, mesh: Mesh) -> jax.Array:
+    answer = network(patches).probabilities
+    return jax.lax.with_sharding_constraint(answer, devices.everywhere(mesh))

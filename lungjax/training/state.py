@@ -1,0 +1,62 @@
+"""What changes from step to step, and the optimiser that changes it."""
+
+import fnmatch
+
+import flax.struct
+import jax
+import optax
+
+from lungjax.config import Optimizer
+from lungjax.inference.network import Weights
+from lungjax.settings import require
+from tfds_builders.errors import unknown
+
+
+@flax.struct.dataclass
+class State:
+    """A model in training.
+
+    Attributes:
+        learnt: The parameters that get gradients.
+        rest: Frozen parameters, batch statistics and constants.
+    """
+
+    learnt: Weights
+    rest: Weights
+    optimizer: optax.OptState
+
+    @property
+    def weights(self) -> Weights:
+        return self.learnt | self.rest
+
+
+def initial_state(
+    weights: Weights, freeze: tuple[str, ...], optimizer: optax.GradientTransformation
+) -> State:
+    names = {path.removeprefix("params/") for path in weights if path.startswith("params/")}
+    free = set(names)
+    for pattern in freeze:
+        if not (frozen := fnmatch.filter(names, pattern)):
+            raise unknown("parameter to freeze", pattern, {n.split("/")[0] + "/*" for n in names})
+        free -= set(frozen)
+    require(free, "freeze leaves nothing to train.")
+    learnt = {f"params/{name}": weights[f"params/{name}"] for name in sorted(free)}
+    rest = {path: value for path, value in weights.items() if path not in learnt}
+    return State(learnt, rest, jax.jit(optimizer.init)(learnt))
+
+
+def make_optimizer(settings: Optimizer, steps: int) -> optax.GradientTransformation:
+    rate, warmup = settings.learning_rate, int(settings.warmup * steps)
+    after = {
+        "constant": optax.constant_schedule(rate),
+        "cosine": optax.cosine_decay_schedule(rate, steps - warmup),
+    }[settings.schedule]
+    schedule = optax.join_schedules([lambda step: rate * (step + 1) / (warmup + 1), after], [warmup])
+    return optax.chain(
+        optax.add_decayed_weights(settings.l2),
+        optax.adamw(schedule, weight_decay=settings.weight_decay, mask=_kernels),
+    )
+
+
+def _kernels(weights: Weights) -> dict[str, bool]:
+    return {path: value.ndim > 1 for path, value in weights.items()}

@@ -1,0 +1,96 @@
+"""One step of training, for any model, losses and augmentations."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import optax
+from flax.traverse_util import flatten_dict, unflatten_dict
+from jax.sharding import Mesh
+
+from lungjax import devices, losses
+from lungjax.config import Stage
+from lungjax.data.augmentations import AUGMENTATIONS, Batch
+from lungjax.inference.network import Network, Weights
+from lungjax.settings import checked, chosen
+from lungjax.training.state import State
+
+Scalars = dict[str, jax.Array]
+
+
+class Context(NamedTuple):
+    """What every step of a stage uses, and none changes.
+
+    Attributes:
+        network: The model in training, without its weights, and the network that it refines.
+        counts: `[classes]` training items.
+        seed: With the step's number, it gives the step's random key.
+    """
+
+    network: Network
+    teacher: Network | None
+    counts: jax.Array
+    seed: jax.Array
+
+
+def make_step(
+    stage: Stage, optimizer: optax.GradientTransformation, precision: str, mesh: Mesh
+) -> Callable[[State, Context, Batch, int], tuple[State, Scalars]]:
+    """The jitted `(state, context, batch, number) -> (state, scalars)`. It donates its state."""
+
+    def loss(
+        learnt: Weights, rest: Weights, context: Context, batch: Batch, key: jax.Array
+    ) -> tuple[jax.Array, tuple[Weights, Scalars]]:
+        augment_key, dropout_key = jax.random.split(key)
+        batch = augment(stage, augment_key, batch)
+        patches, targets = jax.lax.with_sharding_constraint(batch, devices.by_rows(mesh))
+        outputs, changed = context.network.model.clone(dtype=jnp.dtype(precision)).apply(
+            unflatten_dict(learnt | rest, "/"),
+            context.network.inputs(patches),
+            train=True,
+            rngs={"dropout": dropout_key},
+            mutable=["batch_stats"],
+        )
+        teacher = context.teacher(patches) if context.teacher else None
+        total, terms = losses.weighted_sum(stage.losses, outputs, targets, context.counts, teacher)
+        scalars = {"loss": total} | {f"loss/{title}": value for title, value in terms.items()}
+        return total, (rest | flatten_dict(changed, sep="/"), scalars)
+
+    def step(state: State, context: Context, batch: Batch, number: int) -> tuple[State, Scalars]:
+        def gradient(rest: Weights, part: Batch, key: jax.Array) -> tuple:
+            return jax.grad(loss, has_aux=True)(state.learnt, rest, context, part, key)
+
+        batch = jax.tree.map(lambda x: x[: stage.batch_size], batch)  # Drops the devices' padding.
+        key = jax.random.fold_in(jax.random.key(context.seed), number)
+        gradients, (rest, scalars) = _in_parts(gradient, state.rest, batch, key, stage.accumulate)
+        updates, moments = optimizer.update(gradients, state.optimizer, state.learnt)
+        state = State(optax.apply_updates(state.learnt, updates), rest, moments)  # type: ignore[arg-type]
+        return state, scalars | {"gradient_norm": optax.tree.norm(gradients)}
+
+    return jax.jit(step, donate_argnums=0, out_shardings=devices.everywhere(mesh))
+
+
+def augment(stage: Stage, key: jax.Array, batch: Batch) -> Batch:
+    """Applies the stage's augmentations, in the order of their names."""
+    for index, (name, settings) in enumerate(sorted(stage.augmentations.items())):
+        change = chosen("augmentation", AUGMENTATIONS, name)
+        if settings is not None:
+            settings = checked(change, settings, f"augmentations.{name}.")
+            batch = change(jax.random.fold_in(key, index), batch, **settings)
+    return batch
+
+
+def _in_parts(gradient: Callable, rest: Weights, batch: Batch, key: jax.Array, parts: int) -> tuple:
+    """The mean of `gradient` over equal parts of the batch, one part in memory at a time."""
+    if parts == 1:
+        return gradient(rest, batch, key)
+
+    def add(carry: tuple, inputs: tuple) -> tuple:
+        gradients, (rest, scalars) = gradient(carry[1], *inputs)
+        return (optax.tree.add_scale(carry[0], 1 / parts, gradients), rest), scalars
+
+    batches = jax.tree.map(lambda x: x.reshape(parts, -1, *x.shape[1:]), batch)
+    zeros = optax.tree.zeros_like(jax.eval_shape(gradient, rest, batch, key)[0])
+    (mean, rest), scalars = jax.lax.scan(add, (zeros, rest), (batches, jax.random.split(key, parts)))
+    return mean, (rest, jax.tree.map(jnp.mean, scalars))
