@@ -4,6 +4,7 @@ from lungjax.models.base import Model, Outputs
 from lungjax.models.c_dnn import CDNN
 from lungjax.models.cnn_dnn import CNNDNN
 from lungjax.models.cnn_moe import CNNMoE
+from lungjax.models.conv_cbam_deit import ConvCBAMDeiT
 from lungjax.models.inception_residual import InceptionResidual
 from lungjax.models.mlp import MLP
 from lungjax.models.student import Student
@@ -17,6 +18,7 @@ MODELS: dict[str, type[Model]] = {
     "triplet_dnn": TripletDNN,
     "inception_residual": InceptionResidual,
     "mlp": MLP,
+    "conv_cbam_deit": ConvCBAMDeiT,
 }
 
 __all__ = ["MODELS", "Model", "Outputs"]
