@@ -1,0 +1,134 @@
+"""A TFDS builder for every corpus. Importing this module registers them; TensorFlow is not needed.
+
+import tensorflow_datasets as tfds
+import tfds_builders.builders
+
+config = tfds.download.DownloadConfig(manual_dir="path/to/icbhi")
+train = tfds.data_source(
+    "icbhi", split="train", download_and_prepare_kwargs={"download_config": config}
+)
+"""
+
+import collections
+import concurrent.futures
+import dataclasses
+import functools
+import logging
+import math
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tensorflow_datasets as tfds
+
+from tfds_builders import files, reading, registry
+from tfds_builders.errors import InputError
+
+# Otherwise TFDS may ask Google Cloud Storage about each dataset. There is no public switch.
+tfds.core.utils.gcs_utils._is_gcs_disabled = True
+
+_TEXTS = ("name", "patient", "label", "diagnosis", "device", "location", "sex")
+_UNSPLIT = "unsplit"
+
+
+class CorpusBuilder(tfds.core.ShardBasedBuilder, skip_registration=True):
+    """One example per recording that has audio, in the publisher's splits, sorted by name.
+
+    It is shard-based because TFDS's usual builder holds up to 1 GB of examples to shuffle them.
+    `info.metadata["recordings"]` gives each example's annotations, split and position.
+    """
+
+    VERSION = tfds.core.Version("1.0.0")
+    MANUAL_DOWNLOAD_INSTRUCTIONS = "Set `manual_dir` to a folder that holds the corpus or its zip."
+    # Left to find this itself, TFDS imports importlib_resources, which it does not install.
+    code_path = Path(__file__)
+
+    def __init__(self, *, entries: Sequence[reading.Entry] | None = None, **kwargs: Any) -> None:
+        """`entries`, where the corpus has been read already, take the place of `manual_dir`."""
+        self._entries = entries
+        super().__init__(**{"file_format": "array_record", **kwargs})
+
+    def _info(self) -> tfds.core.DatasetInfo:
+        reader = registry.READERS[self.name]
+        features = {
+            **dict.fromkeys(_TEXTS, np.str_),
+            "age": tfds.features.Scalar(np.float32, doc="In years; NaN when unknown."),
+            "audio": tfds.features.Tensor(shape=(None,), dtype=np.float32, encoding="bytes"),
+            "sample_rate": np.int64,
+            "events": {
+                "start": tfds.features.Tensor(shape=(None,), dtype=np.float32, doc="In seconds."),
+                "end": tfds.features.Tensor(shape=(None,), dtype=np.float32, doc="In seconds."),
+                "label": tfds.features.Tensor(shape=(None,), dtype=np.str_),
+            },
+        }
+        return tfds.core.DatasetInfo(
+            builder=self,
+            description=f"The {reader.title} lung sounds: mono audio at its recorded rate.",
+            features=tfds.features.FeaturesDict(features),
+            homepage=reader.homepage,
+            citation=reader.citation,
+            metadata=tfds.core.MetadataDict(),
+            disable_shuffling=True,
+        )
+
+    def _shard_iterators_per_split(self, dl_manager: Any) -> dict[str, list[Any]]:
+        entries = self._entries
+        if entries is None:
+            source, scratch = Path(dl_manager.manual_dir), Path(dl_manager.download_dir)
+            entries = registry.read(self.name, source, scratch).entries
+        splits = collections.defaultdict(list)
+        for entry in sorted(entries, key=lambda entry: entry.recording.name):
+            if entry.audio:
+                splits[entry.recording.split or _UNSPLIT].append(entry)
+        if not splits:
+            raise InputError(f"This copy of {self.name} has annotations, but no audio.")
+        self.info.metadata["recordings"] = {}
+        return {name: [functools.partial(self._examples, name, splits[name])] for name in splits}
+
+    def _examples(
+        self, split: str, entries: Sequence[reading.Entry]
+    ) -> Iterator[tuple[int, dict[str, Any]]]:
+        for index, (recording, samples, rate) in enumerate(_load_ahead(entries)):
+            fields = dataclasses.asdict(recording)
+            self.info.metadata["recordings"][recording.name] = [split, index, fields]
+            example = {
+                **{key: fields[key] for key in _TEXTS},
+                "age": math.nan if recording.age is None else recording.age,
+                "audio": samples,
+                "sample_rate": rate,
+                "events": {
+                    key: [event[key] for event in fields["events"]]
+                    for key in ("start", "end", "label")
+                },
+            }
+            yield index, example
+            example.clear()  # It is written by now, but TFDS holds on to it to count the shard.
+
+    def _log_download_bytes(self) -> None:
+        logging.getLogger(__name__).info("Building %s", self.data_dir)  # TFDS would print.
+
+    def _log_download_done(self) -> None:
+        logging.getLogger(__name__).info("Built %s", self.data_dir)
+
+
+def _load_ahead(entries: Sequence[reading.Entry]) -> Iterator[Any]:
+    """`reading.load` of each entry in order, decoded in threads a few entries ahead."""
+    pending: collections.deque[concurrent.futures.Future[Any]] = collections.deque()
+    with concurrent.futures.ThreadPoolExecutor(files.THREADS) as pool:
+        for entry in entries:
+            pending.append(pool.submit(reading.load, entry))
+            if len(pending) > 2 * files.THREADS:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+
+
+@functools.cache
+def builder_class(name: str) -> type[CorpusBuilder]:
+    """The builder of a corpus in the registry. Making it registers it with TFDS."""
+    return type(name.title(), (CorpusBuilder,), {"name": name, "__module__": __name__})
+
+
+for _name in registry.READERS:
+    builder_class(_name)

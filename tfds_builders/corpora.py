@@ -1,0 +1,165 @@
+"""Finding and opening corpora. TFDS is imported only to build one or to read its samples."""
+
+import dataclasses
+import hashlib
+import itertools
+import json
+import os
+import threading
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tfds_builders import files, reading, registry
+from tfds_builders.errors import InputError, unknown
+from tfds_builders.records import Event, Recording
+
+_FORMAT = 1  # Raise it when the same files would give another dataset, so that caches rebuild.
+
+
+class _Dataset:
+    """A built TFDS dataset, whose splits are opened on first use."""
+
+    def __init__(self, name: str, folder: Path) -> None:
+        self._name, self._folder = name, folder
+        self._lock = threading.Lock()
+        self._sources: dict[str, Any] = {}
+        try:
+            (metadata,) = folder.glob(f"{name}/*/metadata.json")
+            self._index = json.loads(metadata.read_text(encoding="utf-8"))["recordings"]
+        except (OSError, ValueError) as error:
+            raise self._damaged() from error
+
+    def recording(self, name: str) -> Recording:
+        fields = self._index[name][2]
+        return Recording(**{**fields, "events": tuple(Event(**e) for e in fields["events"])})
+
+    def samples(self, name: str) -> tuple[np.ndarray, int]:
+        split, position, _ = self._index[name]
+        try:
+            with self._lock:  # An ArrayRecord reader is not safe to share between threads.
+                if not self._sources:
+                    self._sources = _builder(self._name, self._folder).as_data_source()
+                example = self._sources[split][position]
+        except (OSError, RuntimeError, IndexError) as error:
+            raise self._damaged() from error
+        return example["audio"], int(example["sample_rate"])
+
+    def _damaged(self) -> InputError:
+        return InputError(f"{self._folder}: this cached dataset is damaged. Delete it to rebuild.")
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Corpus:
+    """A copy of a corpus.
+
+    Attributes:
+        recordings: Sorted by name; those whose audio is missing are among them.
+        fingerprint: A hash of the annotations and decoded audio, whatever their paths or layout.
+        complete: False when audio or annotations are missing.
+        synthetic: Whether this is the demo corpus.
+        no_split: Why the official protocol cannot be used; empty when it can.
+    """
+
+    name: str
+    recordings: tuple[Recording, ...] = dataclasses.field(repr=False)
+    fingerprint: str
+    complete: bool
+    synthetic: bool
+    warnings: tuple[str, ...]
+    no_split: str
+    _dataset: _Dataset | None = dataclasses.field(repr=False)
+
+    def samples(self, recording_name: str) -> tuple[np.ndarray, int]:
+        """A recording's mono float32 samples (read-only) and their rate. Thread-safe."""
+        if self._dataset is None or recording_name not in self._dataset._index:
+            names = [recording.name for recording in self.recordings]
+            if recording_name in names:
+                raise InputError(f"The audio of {recording_name} is missing.")
+            raise unknown("recording", recording_name, names)
+        return self._dataset.samples(recording_name)
+
+
+def find_corpora(path: Path, cache: Path) -> list[str]:
+    """The names of the corpora in a folder or zip, at any depth. Zips are unpacked in `cache`."""
+    if names := registry.names_in(Path(path), Path(cache)):
+        return names
+    titles = ", ".join(reader.title for reader in registry.READERS.values())
+    raise InputError(
+        f"{path}: holds no corpus. Looked for the recordings of {titles} under their own names."
+    )
+
+
+def open_corpus(name: str, path: Path, cache: Path) -> Corpus:
+    """Reads a corpus from a folder or zip. Its TFDS dataset is built in `cache`, once."""
+    path, cache = Path(path).absolute(), Path(cache).absolute()
+    listing = registry.read(name, path, cache)
+    entries = sorted(listing.entries, key=lambda entry: entry.recording.name)
+    dataset = _build(name, [entry for entry in entries if entry.audio], path, cache)
+    recordings = tuple(
+        dataset.recording(entry.recording.name) if dataset and entry.audio else entry.recording
+        for entry in entries
+    )
+    synthetic = _is_synthetic(entries)
+    gaps = [*_gaps(registry.READERS[name], recordings, synthetic), *listing.gaps]
+    overlapping = [recording.name for recording in recordings if _overlaps(recording.events)]
+    overlaps = reading.note("Recordings with overlapping events", overlapping)
+    return Corpus(
+        name=name,
+        recordings=recordings,
+        fingerprint=_hash(recordings),
+        complete=not gaps,
+        synthetic=synthetic,
+        warnings=(*gaps, *listing.warnings, *overlaps),
+        no_split=listing.no_split,
+        _dataset=dataset,
+    )
+
+
+def _build(name: str, entries: list[reading.Entry], path: Path, cache: Path) -> _Dataset | None:
+    if not entries:
+        return None
+    memo = cache / "hashes" / f"{name}-{_hash(os.fsencode(path))}.json"
+    hashes = files.hashes((file for entry in entries for file in entry.audio), memo)
+    content = [(e.recording, sorted({hashes[file] for file in e.audio})) for e in entries]
+
+    def fill(folder: Path) -> None:
+        try:
+            _builder(name, folder, entries).download_and_prepare()
+        except RuntimeError as error:  # How ArrayRecord reports a full disk.
+            raise OSError(str(error)) from error
+
+    folder = cache / "tfds" / f"{name}-{_hash((_FORMAT, content))}"
+    return _Dataset(name, files.make_once(folder, fill))
+
+
+def _builder(name: str, folder: Path, entries: list[reading.Entry] | None = None) -> Any:
+    from tfds_builders import builders
+
+    return builders.builder_class(name)(data_dir=folder, entries=entries)
+
+
+def _gaps(reader: reading.Reader, recordings: Sequence[Recording], synthetic: bool) -> list[str]:
+    gaps = []
+    if missing := sum(not recording.has_audio for recording in recordings):
+        gaps.append(f"Audio is missing for {missing} of {len(recordings)} recordings.")
+    found = sum(map(reader.counts, recordings))
+    if found < reader.published and not synthetic:
+        gaps.append(f"Found {found} of {reader.title}'s {reader.published} published recordings.")
+    return gaps
+
+
+def _is_synthetic(entries: Sequence[reading.Entry]) -> bool:
+    folders = {file.parent for entry in entries for file in entry.audio}
+    above = {parent for folder in folders for parent in (folder, *folder.parents)}
+    return any((folder / reading.DEMO_MARKER).exists() for folder in above)
+
+
+def _overlaps(events: Sequence[Event]) -> bool:
+    return any(after.start < before.end - 1e-6 for before, after in itertools.pairwise(events))
+
+
+def _hash(value: object) -> str:
+    return hashlib.sha256(ascii(value).encode()).hexdigest()[:16]

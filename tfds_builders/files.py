@@ -1,0 +1,172 @@
+"""Finding a corpus's files in folders and zips, and hashing them."""
+
+import concurrent.futures
+import contextlib
+import hashlib
+import json
+import os
+import shutil
+import time
+import zipfile
+import zlib
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path, PurePosixPath
+
+import filelock
+
+from tfds_builders.errors import InputError
+
+MAX_ZIP_BYTES = 32 * 2**30
+MAX_ZIP_FILES = 200_000
+MAX_ZIP_DEPTH = 3
+THREADS = min(8, os.cpu_count() or 1)
+
+_CLUTTER = ("__MACOSX", "__pycache__", "$RECYCLE.BIN", "System Volume Information", "lost+found")
+_SETTLED_NS = 2 * 10**9  # A file changed this recently could change again under the same time.
+
+
+def find(path: Path, cache: Path, wanted: Callable[[str], bool]) -> list[Path]:
+    """The files under a folder or zip whose names are `wanted`. Zips are unpacked into `cache`."""
+    try:
+        if path.is_dir():
+            return list(_walk(path, cache, wanted, set(), MAX_ZIP_DEPTH))
+        if path.is_file() and (path.suffix.lower() == ".zip" or _starts_as_zip(path)):
+            return list(_walk(_unzip(path, cache, wanted), cache, wanted, set(), MAX_ZIP_DEPTH - 1))
+        path.stat()
+    except FileNotFoundError as error:
+        raise InputError(f"{error.filename}: no such file or folder.") from error
+    except OSError as error:
+        raise InputError(f"{error.filename or path}: cannot be read ({error.strerror}).") from error
+    raise InputError(f"{path}: neither a folder nor a zip.")
+
+
+def hashes(paths: Iterable[Path], memo: Path) -> dict[Path, str]:
+    """Each file's SHA-256. `memo` keeps them, so that unchanged files are read only once."""
+    try:
+        known = json.loads(memo.read_text())
+    except (OSError, ValueError):
+        known = {}
+    stamps, settled = {}, set()
+    try:
+        for path in paths:
+            stat = path.stat()
+            stamps[path] = (
+                f"{stat.st_ino} {stat.st_size} {stat.st_mtime_ns} {stat.st_ctime_ns} {path}"
+            )
+            if time.time_ns() - stat.st_ctime_ns > _SETTLED_NS:
+                settled.add(stamps[path])
+        new = [path for path, stamp in stamps.items() if stamp not in known]
+        with concurrent.futures.ThreadPoolExecutor(THREADS) as pool:
+            known |= zip(map(stamps.get, new), pool.map(_sha256, new), strict=True)
+    except OSError as error:
+        raise InputError(f"{error.filename}: cannot be read ({error.strerror}).") from error
+    if new:
+        with contextlib.suppress(OSError):  # The memo only saves time.
+            memo.parent.mkdir(parents=True, exist_ok=True)
+            partial = memo.with_suffix(f".{os.getpid()}")
+            partial.write_text(json.dumps({stamp: known[stamp] for stamp in settled}))
+            partial.replace(memo)
+    return {path: known[stamp] for path, stamp in stamps.items()}
+
+
+def make_once(folder: Path, fill: Callable[[Path], object]) -> Path:
+    """Creates `folder` with `fill` unless it exists: atomically, and in one process at a time."""
+    if folder.exists():
+        return folder
+    partial = folder.with_name(f".{folder.name}.partial")
+    try:
+        folder.parent.mkdir(parents=True, exist_ok=True)
+        with filelock.FileLock(folder.with_name(f".{folder.name}.lock")):
+            if not folder.exists():
+                shutil.rmtree(partial, ignore_errors=True)  # Left by a process that was killed.
+                partial.mkdir()
+                try:
+                    fill(partial)
+                    partial.rename(folder)
+                finally:
+                    shutil.rmtree(partial, ignore_errors=True)
+    except OSError as error:
+        cause = error.strerror or error
+        raise InputError(f"{folder.parent}: cannot write to the cache ({cause}).") from error
+    return folder
+
+
+def _sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _starts_as_zip(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(4) == b"PK\x03\x04"
+
+
+def _is_clutter(name: str) -> bool:
+    return name.startswith((".", "~$")) or name in _CLUTTER
+
+
+def _walk(
+    folder: Path, cache: Path, wanted: Callable[[str], bool], seen: set[Path], depth: int
+) -> Iterator[Path]:
+    if (real := folder.resolve()) in seen:  # Links can form a loop.
+        return
+    seen.add(real)
+    with os.scandir(folder) as scan:
+        entries = sorted((e for e in scan if not _is_clutter(e.name)), key=lambda e: e.name)
+    for entry in entries:
+        path = folder / entry.name
+        if entry.is_dir():
+            if path.resolve() != cache.resolve():
+                yield from _walk(path, cache, wanted, seen, depth)
+        elif not entry.is_file():
+            continue
+        elif wanted(entry.name):
+            yield path
+        elif depth and (path.suffix.lower() == ".zip" or _is_bare_zip(path)):
+            yield from _walk(_unzip(path, cache, wanted), cache, wanted, seen, depth - 1)
+
+
+def _is_bare_zip(path: Path) -> bool:
+    """Download links often save a zip under a name without a suffix."""
+    return not path.suffix and os.access(path, os.R_OK) and _starts_as_zip(path)
+
+
+def _unzip(path: Path, cache: Path, wanted: Callable[[str], bool]) -> Path:
+    """Unpacks the wanted files and inner zips, once, into a folder named after their checksums."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            members = _members(path, archive, wanted)
+
+            def fill(folder: Path) -> None:
+                for name, member in members.items():
+                    (folder / name).parent.mkdir(parents=True, exist_ok=True)
+                    with archive.open(member) as source, (folder / name).open("wb") as target:
+                        shutil.copyfileobj(source, target)
+
+            listing = sorted((str(name), m.CRC, m.file_size) for name, m in members.items())
+            key = hashlib.sha256(repr(listing).encode()).hexdigest()[:16]
+            return make_once(cache / "unzipped" / key, fill)
+    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, UnicodeError) as error:
+        raise InputError(f"{path}: cannot be unzipped; it may be cut off ({error}).") from error
+
+
+def _members(
+    path: Path, archive: zipfile.ZipFile, wanted: Callable[[str], bool]
+) -> dict[PurePosixPath, zipfile.ZipInfo]:
+    listed = archive.infolist()
+    if len(listed) > MAX_ZIP_FILES or sum(m.file_size for m in listed) > MAX_ZIP_BYTES:
+        raise InputError(
+            f"{path}: expands past the limit of {MAX_ZIP_BYTES >> 30} GiB or {MAX_ZIP_FILES} files."
+        )
+    members = {}
+    for member in listed:
+        name = PurePosixPath(member.filename.replace("\\", "/"))
+        if name.is_absolute() or ".." in name.parts or name.as_posix()[1:2] == ":":
+            raise InputError(f"{path}: its entry {member.filename!r} points outside the zip.")
+        if member.is_dir() or any(map(_is_clutter, name.parts)):
+            continue
+        if wanted(name.name) or name.suffix.lower() == ".zip":
+            if member.flag_bits & 1:
+                raise InputError(f"{path}: needs a password. Unzip it first.")
+            members[PurePosixPath(path.stem) / name] = member
+    return members

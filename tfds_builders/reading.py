@@ -1,0 +1,132 @@
+"""What a corpus's reader returns, and the checks that all readers share."""
+
+import dataclasses
+import filecmp
+import hashlib
+from collections.abc import Callable, Collection, Iterable, Sequence
+from pathlib import Path
+from typing import TypeVar
+
+import numpy as np
+
+from tfds_builders import sound
+from tfds_builders.errors import InputError
+from tfds_builders.records import Event, Recording
+
+T = TypeVar("T")
+
+OVERRUN = 0.05  # Seconds by which an event may pass the end of its audio, and be clipped.
+DEMO_MARKER = "lungjax-synthetic.txt"  # Corpora in or below its folder are synthetic.
+OTHER_PROTOCOLS = "patient_kfold, random_kfold and random_holdout"
+
+
+@dataclasses.dataclass(frozen=True)
+class Entry:
+    """A recording before its audio is decoded.
+
+    Attributes:
+        audio: Every copy of its audio file; none when it is missing.
+        places: Where each of its events was written, for messages.
+    """
+
+    recording: Recording
+    audio: tuple[Path, ...] = ()
+    places: tuple[str, ...] = ()
+
+
+@dataclasses.dataclass(frozen=True)
+class Listing:
+    """A copy of a corpus, as its reader found it.
+
+    Attributes:
+        gaps: Warnings about what this copy lacks, other than audio. Any makes it incomplete.
+        no_split: Why the official protocol cannot be used; empty when it can.
+    """
+
+    entries: Sequence[Entry]
+    gaps: Sequence[str] = ()
+    warnings: Sequence[str] = ()
+    no_split: str = ""
+
+
+@dataclasses.dataclass(frozen=True)
+class Reader:
+    """How to recognise and read one corpus.
+
+    Attributes:
+        owns: Whether a file name is one of its recordings or their annotations.
+        read: Takes the files that it owns, and all other small tables that were found.
+        published: The number of recordings in a full copy.
+        counts: Whether a recording is among those, and not from a later release.
+    """
+
+    title: str
+    homepage: str
+    citation: str
+    published: int
+    owns: Callable[[str], bool]
+    read: Callable[[Sequence[Path], Sequence[Path]], Listing]
+    counts: Callable[[Recording], bool] = lambda recording: True
+
+
+def is_audio(path: Path) -> bool:
+    return path.suffix.lower() in sound.SUFFIXES
+
+
+def event(start: float, end: float, label: str, place: str) -> tuple[Event, str]:
+    """A checked event, with its place."""
+    if start < 0:
+        raise InputError(f"{place}: the start, {start:g} s, is negative.")
+    if end <= start:
+        raise InputError(f"{place}: the end, {end:g} s, is not after the start, {start:g} s.")
+    return Event(start, end, label), place
+
+
+def entry(
+    recording: Recording, audio: Iterable[Path], events: Iterable[tuple[Event, str]] = ()
+) -> Entry:
+    """Joins a recording with its audio files and its events, which get sorted."""
+    ordered = sorted(events, key=lambda pair: (pair[0].start, pair[0].end, pair[0].label))
+    recording = dataclasses.replace(recording, events=tuple(found for found, _ in ordered))
+    return Entry(recording, tuple(audio), tuple(place for _, place in ordered))
+
+
+def agreed(copies: Sequence[Path], read: Callable[[Path], T], key: Callable[[T], object]) -> T:
+    """Reads every copy of a file, and insists that they say the same."""
+    first = read(copies[0])
+    for copy in copies[1:]:
+        if key(read(copy)) != key(first):
+            raise InputError(f"{copies[0]} and {copy} differ. Keep only one of them.")
+    return first
+
+
+def note(problem: str, names: Collection[str]) -> list[str]:
+    """A warning that counts the names and shows the first few; none if there are none."""
+    shown = ", ".join(sorted(names)[:3]) + (", ..." if len(names) > 3 else "")
+    return [f"{problem}: {len(names)} ({shown})."] if names else []
+
+
+def load(entry: Entry) -> tuple[Recording, np.ndarray, int]:
+    """Decodes an entry's audio, and completes its recording: duration, digest, clipped events."""
+    first, *others = entry.audio
+    copies = [first, *(path for path in others if not filecmp.cmp(first, path, shallow=False))]
+    samples, rate = agreed(copies, sound.decode, key=lambda decoded: _digest(*decoded))
+    duration = len(samples) / rate
+    events = []
+    for found, place in zip(entry.recording.events, entry.places, strict=True):
+        if found.end > duration + OVERRUN or found.start >= duration:
+            raise InputError(
+                f"{place}: {found.start:g} to {found.end:g} s is beyond the end of "
+                f"{first.name}, which lasts {duration:g} s."
+            )
+        events.append(dataclasses.replace(found, end=min(found.end, duration)))
+    recording = dataclasses.replace(
+        entry.recording, events=tuple(events), duration=duration, digest=_digest(samples, rate)
+    )
+    return recording, samples, rate
+
+
+def _digest(samples: np.ndarray, rate: int) -> str:
+    digest = hashlib.sha256(f"{rate} ".encode())
+    digest.update(samples.data)
+    return digest.hexdigest()[:32]

@@ -1,0 +1,46 @@
+"""The corpora that can be read. A new one needs a `Reader` and a line here."""
+
+from pathlib import Path
+
+from tfds_builders import files, icbhi, kauh, reading, sprsound
+from tfds_builders.errors import InputError, unknown
+
+READERS: dict[str, reading.Reader] = {
+    "icbhi": icbhi.READER,
+    "sprsound": sprsound.READER,
+    "kauh": kauh.READER,
+}
+
+_TABLE_SUFFIXES = (".txt", ".csv", ".tsv")
+_MAX_LIST_BYTES = 2**20  # The corpora's lists are far smaller, so larger tables are not opened.
+
+
+def names_in(path: Path, cache: Path) -> list[str]:
+    """The corpora that have files in a folder or zip."""
+    found = files.find(path, cache, _is_wanted)
+    return [name for name, reader in READERS.items() if any(reader.owns(f.name) for f in found)]
+
+
+def read(name: str, path: Path, cache: Path) -> reading.Listing:
+    """Reads one corpus's annotations from a folder or zip."""
+    if name not in READERS:
+        raise unknown("corpus", name, READERS)
+    reader = READERS[name]
+    found = files.find(path, cache, _is_wanted)
+    own = [file for file in found if reader.owns(file.name)]
+    if not own:
+        raise InputError(f"{path}: holds no {reader.title} recordings.")
+    lists = [f for f in found if _is_list(f.name) and f.stat().st_size <= _MAX_LIST_BYTES]
+    return reader.read(own, lists)
+
+
+def _is_owned(name: str) -> bool:
+    return any(reader.owns(name) for reader in READERS.values())
+
+
+def _is_list(name: str) -> bool:
+    return name.lower().endswith(_TABLE_SUFFIXES) and not _is_owned(name)
+
+
+def _is_wanted(name: str) -> bool:
+    return name.lower().endswith(_TABLE_SUFFIXES) or _is_owned(name)
