@@ -1,5 +1,11 @@
-"""Batch normalisation, dropout and pooling."""
+"""Batch normalisation, dropout and pooling, written to pass over a map as few times as possible.
 
+They have reverse-mode derivatives only.
+"""
+
+import functools
+import math
+from collections.abc import Callable
 from typing import Any
 
 import flax.linen as nn
@@ -11,7 +17,7 @@ EPSILON = 1e-5
 
 
 class BatchNorm(nn.Module):
-    """Normalises the last axis by statistics of the whole batch, over all devices."""
+    """Normalises the last axis by float32 statistics of the whole batch, over all devices."""
 
     dtype: Any = jnp.float32
 
@@ -22,34 +28,116 @@ class BatchNorm(nn.Module):
         bias = self.param("bias", nn.initializers.zeros, shape)
         running_mean = self.variable("batch_stats", "mean", jnp.zeros, shape)
         running_var = self.variable("batch_stats", "var", jnp.ones, shape)
-        mean, var = running_mean.value, running_var.value
         x = x.astype(jnp.float32)
-        if train:
-            axes = tuple(range(x.ndim - 1))
-            mean, var = x.mean(axes), x.var(axes)
-            if not self.is_initializing():
-                running_mean.value = MOMENTUM * running_mean.value + (1 - MOMENTUM) * mean
-                running_var.value = MOMENTUM * running_var.value + (1 - MOMENTUM) * var
-        return ((x - mean) * (scale * jax.lax.rsqrt(var + EPSILON)) + bias).astype(self.dtype)
+        if not train:
+            y = _normalise(x, running_mean.value, running_var.value, scale, bias)
+            return y.astype(self.dtype)
+        fixed = jax.lax.stop_gradient(x)
+        mean = _sum(fixed) / _rows(x)
+        var = jnp.maximum(_sum(fixed * fixed) / _rows(x) - mean * mean, 0)
+        if not self.is_initializing():
+            running_mean.value = MOMENTUM * running_mean.value + (1 - MOMENTUM) * mean
+            running_var.value = MOMENTUM * running_var.value + (1 - MOMENTUM) * var
+        return _normalise_batch(x, mean, var, scale, bias).astype(self.dtype)
+
+
+def _sum(x: jax.Array) -> jax.Array:
+    return x.sum(tuple(range(x.ndim - 1)))
+
+
+def _rows(x: jax.Array) -> int:
+    return math.prod(x.shape[:-1])
+
+
+def _normalise(
+    x: jax.Array, mean: jax.Array, var: jax.Array, scale: jax.Array, bias: jax.Array
+) -> jax.Array:
+    return (x - mean) * (scale * jax.lax.rsqrt(var + EPSILON)) + bias
+
+
+def _normalise_backward(saved: tuple[jax.Array, ...], dy: jax.Array) -> tuple:
+    """The gradients when `mean` and `var` are `x`'s own: their share goes straight to `x`."""
+    x, mean, var, scale, _ = saved
+    inverse = jax.lax.rsqrt(var + EPSILON)
+    dbias = _sum(dy)
+    dscale = (_sum(dy * x) - mean * dbias) * inverse
+    dx = (dy - dbias / _rows(x) - (x - mean) * (inverse * dscale / _rows(x))) * (scale * inverse)
+    return dx, None, None, dscale, dbias
+
+
+_normalise_batch = jax.custom_vjp(_normalise)
+_normalise_batch.defvjp(lambda *inputs: (_normalise(*inputs), inputs), _normalise_backward)
 
 
 class Dropout(nn.Module):
-    """Zeroes a share `rate` of the values in training, and scales the others up."""
+    """Zeroes a share `rate` of the values in training, and scales the others up.
+
+    The mask depends on the `dropout` key and the shape alone, not on the devices.
+    """
 
     rate: float
 
     def __call__(self, x: jax.Array, train: bool) -> jax.Array:
         if not train or self.rate == 0:
             return x
-        keep = jax.random.bernoulli(self.make_rng("dropout"), 1 - self.rate, x.shape)
-        return jnp.where(keep, x / (1 - self.rate), 0)
+        keep = _random_bits(self.make_rng("dropout"), x.shape) >= jnp.uint32(self.rate * 2**32)
+        return jnp.where(keep, x * (1 / (1 - self.rate)), 0)
+
+
+def _random_bits(key: jax.Array, shape: tuple[int, ...]) -> jax.Array:
+    """A keyed hash of each position, by MurmurHash3's mixer: 8 operations to Threefry's 100."""
+    first, second = jax.random.bits(key, (2,), jnp.uint32)
+    bits = jax.lax.iota(jnp.uint32, math.prod(shape)).reshape(shape) + first
+    bits = (bits ^ (bits >> 16)) * jnp.uint32(0x85EBCA6B) + second
+    return (bits ^ (bits >> 13)) * jnp.uint32(0xC2B2AE35)
 
 
 def avg_pool(x: jax.Array, size: int = 2) -> jax.Array:
-    """Means of non-overlapping squares of `[batch, height, width, channels]`."""
-    return nn.avg_pool(x, (size, size), (size, size))
+    """Means of the `size` x `size` squares of `[batch, height, width, channels]`.
+
+    Squares do not overlap, and a remainder is dropped.
+    """
+
+    @jax.custom_gradient
+    def pool(x: jax.Array) -> tuple[jax.Array, Callable]:
+        shape = x.shape
+        total = functools.reduce(jnp.add, _members(x.astype(jnp.float32), size))
+        return (total / size**2).astype(x.dtype), lambda dy: _spread(dy / size**2, size, shape)
+
+    return pool(x)
 
 
 def max_pool(x: jax.Array, size: int = 2) -> jax.Array:
-    """Maxima of non-overlapping squares of `[batch, height, width, channels]`."""
-    return nn.max_pool(x, (size, size), (size, size))
+    """Maxima of the same squares as `avg_pool`'s. The first of equal maxima gets the gradient."""
+
+    @jax.custom_gradient
+    def pool(x: jax.Array) -> tuple[jax.Array, Callable]:
+        shape, members = x.shape, _members(x, size)
+        y, winner = members[0], jnp.zeros(members[0].shape, jnp.int32)
+        for i, member in enumerate(members[1:], start=1):
+            y, winner = jnp.maximum(y, member), jnp.where(member > y, i, winner)
+
+        def backward(dy: jax.Array) -> jax.Array:
+            row, column = (jax.lax.broadcasted_iota(jnp.int32, shape, i) % size for i in (1, 2))
+            won = _spread(winner, size, shape) == row * size + column
+            return jnp.where(won, _spread(dy, size, shape), 0)
+
+        return y, backward
+
+    return pool(x)
+
+
+def _members(x: jax.Array, size: int) -> list[jax.Array]:
+    """For each place in a square, row by row, the map of that place's values."""
+    batch, height, width, channels = x.shape
+    rows, columns = height // size, width // size
+    squares = x[:, : rows * size, : columns * size].reshape(
+        batch, rows, size, columns, size, channels
+    )
+    return [squares[:, :, i, :, j] for i in range(size) for j in range(size)]
+
+
+def _spread(y: jax.Array, size: int, shape: tuple[int, ...]) -> jax.Array:
+    """Copies each value over its square, in a map of `shape` whose remainder is zero."""
+    x = y.repeat(size, axis=1).repeat(size, axis=2)
+    return jnp.pad(x, [(0, whole - part) for whole, part in zip(shape, x.shape, strict=True)])
