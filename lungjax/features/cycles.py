@@ -51,9 +51,9 @@ def find_cycles(audio: np.ndarray, *, sample_rate: int, distance: float = 1.5) -
 def spectral_centroid(audio: Array, *, sample_rate: int, window: int, hop: int) -> Array:
     """[..., samples] -> [..., frames]: the magnitude-weighted mean frequency; 0 in silence."""
     magnitude = jnp.sqrt(power_spectra(audio, hann(window), fft=window, hop=hop))
-    frequencies = np.fft.rfftfreq(window, 1 / sample_rate)[:, None]
-    total = magnitude.sum(axis=-2)
-    return (magnitude * frequencies).sum(axis=-2) / jnp.where(total > 0, total, 1)
+    frequencies = np.fft.rfftfreq(window, 1 / sample_rate)
+    total = magnitude.sum(axis=-1)
+    return (magnitude * frequencies).sum(axis=-1) / jnp.where(total > 0, total, 1)
 
 
 def peak_mask(values: Array, *, distance: int) -> Array:

@@ -33,7 +33,7 @@ def log_mel(
     fft = fft_size(window, fft)
     weights = mel_weights(sample_rate, fft, bands, *frequency_range(sample_rate, fmin, fmax))
     power = power_spectra(audio, hann(window), fft=fft, hop=hop)
-    return decibels(matmul(weights, power), floor=-100)
+    return decibels(matmul(power, weights.T).mT, floor=-100)
 
 
 @front_end
@@ -52,7 +52,7 @@ def gammatone(
     fft = fft_size(window, fft)
     weights = gammatone_weights(sample_rate, fft, bands, *frequency_range(sample_rate, fmin, fmax))
     magnitude = jnp.sqrt(power_spectra(audio, hann(window), fft=fft, hop=hop))
-    return decibels((matmul(weights, magnitude) / fft) ** 2, floor=-140)
+    return decibels((matmul(magnitude, weights.T).mT / fft) ** 2, floor=-140)
 
 
 @front_end
@@ -108,7 +108,7 @@ def gfcc(
     samples = audio.shape[-1]
     emphasised = excerpt(audio, 0, samples + 1) - 0.97 * excerpt(audio, -1, samples + 1)
     power = power_spectra(emphasised, np.hamming(window), fft=fft, hop=hop)
-    cepstra = matmul(dct_weights(bands, filters), jnp.cbrt(matmul(weights, power) / fft))
+    cepstra = matmul(dct_weights(bands, filters), jnp.cbrt(matmul(power, weights.T).mT / fft))
     return cepstra[..., : count_frames(samples, hop)]
 
 

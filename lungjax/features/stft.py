@@ -21,8 +21,9 @@ def fft_size(window: int, fft: int | None) -> int:
 
 
 def power_spectra(audio: Array, taper: np.ndarray, *, fft: int, hop: int) -> Array:
-    """[..., samples] -> [..., fft // 2 + 1, frames]: squared magnitudes of tapered frames."""
+    """[..., samples] -> [..., frames, fft // 2 + 1]: squared magnitudes of tapered frames."""
     frames = count_frames(audio.shape[-1], hop)
-    pieces = frame(audio, start=-(len(taper) // 2), length=len(taper), hop=hop, frames=frames)
-    spectra = jnp.fft.rfft(pieces * taper.astype(np.float32), fft)
-    return (spectra.real**2 + spectra.imag**2).mT
+    # Long frames under a taper that ends in zeros cost less than padding short ones.
+    pieces = frame(audio, start=-(len(taper) // 2), length=fft, hop=hop, frames=frames)
+    spectra = jnp.fft.rfft(pieces * np.pad(taper, (0, fft - len(taper))).astype(np.float32))
+    return spectra.real**2 + spectra.imag**2

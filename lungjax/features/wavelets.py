@@ -1,7 +1,7 @@
 """Front ends whose filters are shorter the higher their frequency: the CQT and two scalograms.
 
-They filter in the time domain, an octave at a time, and only at the instants that are needed.
-That makes them a few matrix products, and each frame depends on nearby samples alone.
+They filter blocks of audio in the frequency domain. A band's output is needed at far fewer
+instants than the audio has, so its spectrum is folded before it is transformed back.
 """
 
 import math
@@ -10,20 +10,17 @@ from collections.abc import Callable
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from scipy.fft import next_fast_len
 
-from lungjax.features.base import (
-    count_frames,
-    decibels,
-    excerpt,
-    frame,
-    frequency_range,
-    front_end,
-    matmul,
-)
+from lungjax.features.base import count_frames, decibels, excerpt, frame, frequency_range, front_end
 from tfds_builders.errors import InputError
 
 _C1 = 440 * 2 ** (-45 / 12)  # 32.7 Hz
 _LONGEST_FILTER = 10  # seconds
+_SUPPORT = 1.8  # No filter passes more than this multiple of its centre frequency.
+
+# A filter's spectrum, as a function of frequency / centre frequency.
+Gain = Callable[[np.ndarray], np.ndarray]
 
 
 @front_end
@@ -43,19 +40,16 @@ def cqt(
     """
     fmin, top = _log_range(sample_rate, fmin, fmax)
     span = math.log2(top / fmin) if fmax else min(math.log2(top / fmin), bands / 12)
-    frequencies = fmin / sample_rate * 2 ** (span * np.arange(bands) / bands)
-    quality = 1 / math.tanh(math.log(2) * span / bands)
-    _check_length(quality / fmin)
-    frames = count_frames(audio.shape[-1], hop)
-    powers = []
-    for octave in _octaves(frequencies):
-        lengths = quality / octave
-        reach = int(lengths[0] / 2)
-        time = np.arange(-reach, reach + 1)[:, None]
-        taper = np.cos(np.pi * np.clip(time / lengths, -0.5, 0.5)) ** 2
-        kernels = np.sqrt(lengths) * taper / taper.sum(0) * np.exp(2j * np.pi * octave * time)
-        powers.append(_filtered_power(audio, kernels, first=0, stride=hop, count=frames))
-    return decibels(jnp.concatenate(powers, axis=-1).mT, floor=-120)
+    centres = fmin * 2 ** (span * np.arange(bands) / bands)
+    periods = 1 / math.tanh(math.log(2) * span / bands)  # Under each filter's Hann window.
+
+    def gain(ratio: np.ndarray) -> np.ndarray:
+        offset = (ratio - 1) * periods
+        hann = np.sinc(offset) + (np.sinc(offset - 1) + np.sinc(offset + 1)) / 2
+        return hann * np.exp(-(((ratio - 1) / 0.6) ** 8))  # Fades out the far side lobes.
+
+    power = _band_power(audio, gain, periods + 6, centres, sample_rate, hop, average=False)
+    return decibels(power * (periods * sample_rate / centres[:, None]), floor=-120)
 
 
 @front_end
@@ -77,7 +71,7 @@ def amor(
     def gain(ratio: np.ndarray) -> np.ndarray:
         return 2 * np.exp(-((6 * ratio - 6) ** 2) / 2)
 
-    return _scalogram(audio, gain, 6, sample_rate, bands, hop, fmin, fmax)
+    return _scalogram(audio, gain, 10, sample_rate, bands, hop, fmin, fmax)
 
 
 @front_end
@@ -96,67 +90,85 @@ def morse(
     def gain(ratio: np.ndarray) -> np.ndarray:
         return 2 * ratio**beta * np.exp(beta / gamma * (1 - ratio**gamma))
 
-    return _scalogram(audio, gain, math.sqrt(gamma * beta), sample_rate, bands, hop, fmin, fmax)
+    return _scalogram(audio, gain, 14, sample_rate, bands, hop, fmin, fmax)
 
 
 def _scalogram(
     audio: Array,
-    gain: Callable[[np.ndarray], np.ndarray],
-    duration: float,
+    gain: Gain,
+    periods: float,
     sample_rate: int,
     bands: int,
     hop: int,
     fmin: float,
     fmax: float | None,
 ) -> Array:
-    """`gain` maps frequency / centre to the wavelet's spectrum. `duration` is the standard
-    deviation of its envelope, in radians of its carrier."""
     fmin, fmax = _log_range(sample_rate, fmin, sample_rate / 3 if fmax is None else fmax)
-    _check_length(10 * duration / (2 * np.pi * fmin))
-    frames = count_frames(audio.shape[-1], hop)
-    powers = []
-    for octave in _octaves(np.geomspace(fmin, fmax, bands) / sample_rate):
-        deviations = duration / (2 * np.pi * octave)
-        reach = math.ceil(5 * deviations[0])
-        spectra = gain(np.arange(4 * reach)[:, None] / (4 * reach) / octave)
-        kernels = np.fft.ifft(spectra, axis=0)[np.arange(-reach, reach + 1)]
-        # Power changes no faster than the envelope, so these instants are enough to average it.
-        stride = max(1, int(min(1.25 * deviations[-1], hop / 8)))
-        indices, weights = _frame_means(frames, hop, stride)
-        first, count = stride // 2 - hop // 2, indices.max() + 1
-        power = _filtered_power(audio, kernels, first=first, stride=stride, count=count)
-        powers.append(jnp.sum(power[..., indices, :] * weights[..., None], axis=-2))
-    return decibels(jnp.concatenate(powers, axis=-1).mT, floor=-130)
+    centres = np.geomspace(fmin, fmax, bands)
+    power = _band_power(audio, gain, periods, centres, sample_rate, hop, average=True)
+    return decibels(power, floor=-130)
 
 
-def _frame_means(frames: int, hop: int, stride: int) -> tuple[np.ndarray, np.ndarray]:
-    """Which stretches of `stride` samples each frame overlaps, and its share in each."""
-    starts = hop * np.arange(frames)[:, None]
-    indices = starts // stride + np.arange(math.ceil(hop / stride) + 1)
-    before, after = (np.clip(i * stride - starts, 0, hop) for i in (indices, indices + 1))
-    return indices, ((after - before) / hop).astype(np.float32)
-
-
-def _filtered_power(
-    audio: Array, kernels: np.ndarray, *, first: int, stride: int, count: int
+def _band_power(
+    audio: Array,
+    gain: Gain,
+    periods: float,
+    centres: np.ndarray,
+    sample_rate: int,
+    hop: int,
+    *,
+    average: bool,
 ) -> Array:
-    """[..., count, bands]: the power of complex `kernels`, [taps, bands], centred on `count`
-    samples that are `stride` apart from sample `first` on."""
-    taps, bands = kernels.shape
-    matrix = np.concatenate([kernels.real, kernels.imag], axis=1).astype(np.float32)
-    start = first - taps // 2
-    if stride < 2 * bands:
-        parts = matmul(frame(audio, start=start, length=taps, hop=stride, frames=count), matrix)
-    else:
-        # Cheaper than copying out long frames: filter each block once per piece of the kernels.
-        pieces = math.ceil(taps / stride)
-        matrix = np.pad(matrix, [(0, pieces * stride - taps), (0, 0)])
-        matrix = np.concatenate(np.split(matrix, pieces), axis=1)
-        blocks = excerpt(audio, start, (count + pieces - 1) * stride)
-        products = matmul(blocks.reshape(*audio.shape[:-1], -1, stride), matrix)
-        shares = jnp.split(products, pieces, axis=-1)
-        parts = sum(share[..., i : i + count, :] for i, share in enumerate(shares))
-    return parts[..., :bands] ** 2 + parts[..., bands:] ** 2
+    """[..., bands, frames]: each band's power, averaged over each frame or taken at its centre.
+
+    A filter lasts `periods` periods of its centre frequency. `centres` rise, and are in Hz.
+    """
+    seconds = periods / centres[0]
+    if seconds > _LONGEST_FILTER:
+        raise InputError(
+            f"The lowest band needs a filter of {seconds:.0f} s, and the limit is "
+            f"{_LONGEST_FILTER} s. Raise fmin, or widen the bands."
+        )
+    # A block is `size` frames: `kept` of them between two margins that the FFT wraps around.
+    frames = count_frames(audio.shape[-1], hop)
+    margin = math.ceil(seconds * sample_rate / 2 / hop + 0.5)
+    count = math.ceil(frames / (32 * margin))
+    kept = math.ceil(frames / count)
+    size = next_fast_len(kept + 2 * margin, real=True)
+    blocks = frame(audio, start=-margin * hop, length=size * hop, hop=kept * hop, frames=count)
+    past_nyquist = _SUPPORT * centres[-1] > sample_rate / 2
+    spectra = jnp.fft.fft(blocks) if past_nyquist else jnp.fft.rfft(blocks)
+
+    powers = []
+    for octave in _octaves(centres / sample_rate):
+        # A wavelet's power changes more slowly than its carrier: one instant a period is enough.
+        needed = max(8, math.ceil(_SUPPORT / 2 * octave[-1] * hop))
+        instants = next_fast_len(needed, real=True) if average else 1
+        powers.append(_mean_power(spectra, gain, octave, size, hop, instants))
+    power = jnp.concatenate(powers, axis=-2)[..., margin : margin + kept].swapaxes(-2, -3)
+    return power.reshape(*power.shape[:-2], count * kept)[..., :frames]
+
+
+def _mean_power(
+    spectra: Array, gain: Gain, centres: np.ndarray, frames: int, hop: int, instants: int
+) -> Array:
+    """[..., bins] -> [..., bands, frames]: the mean power at `instants` even steps of each frame.
+
+    `spectra` are those of `frames * hop` samples, and `centres` are in cycles per sample.
+    """
+    length = frames * instants
+    folds = math.ceil(_SUPPORT * centres[-1] * hop / instants)
+    frequencies = np.arange(folds * length) / (frames * hop)
+    gains = gain(frequencies / centres[:, None]) * instants / hop
+    gains = np.where(np.abs(gains) > 1e-12, gains, 0)  # Denormal numbers are slow.
+    gains = gains.reshape(-1, folds, length).astype(np.float32)
+    # The delay that centres a frame's instants on it.
+    delay = np.exp(-1j * np.pi * frequencies * (hop - hop / instants)).astype(np.complex64)
+    delayed = excerpt(spectra, 0, folds * length) * delay
+    delayed = delayed.reshape(*spectra.shape[:-1], 1, folds, length)
+    outputs = jnp.fft.ifft((delayed * gains).sum(axis=-2))
+    power = (outputs * outputs.conj()).real
+    return power.reshape(*power.shape[:-1], frames, instants).mean(axis=-1)
 
 
 def _octaves(frequencies: np.ndarray) -> list[np.ndarray]:
@@ -169,11 +181,3 @@ def _log_range(sample_rate: int, fmin: float, fmax: float | None) -> tuple[float
     if fmin == 0:
         raise InputError("Setting fmin must be above 0 for bands on a logarithmic scale.")
     return frequency_range(sample_rate, fmin, fmax)
-
-
-def _check_length(seconds: float) -> None:
-    if seconds > _LONGEST_FILTER:
-        raise InputError(
-            f"The lowest band needs a filter of {seconds:.0f} s, and the limit is "
-            f"{_LONGEST_FILTER} s. Raise fmin, or widen the bands."
-        )
