@@ -1,0 +1,64 @@
+"""Measures lungjax and its peers on the same work, in turns, on the CPU.
+
+    python benchmarks/run.py [NAME...] [--format=json]
+
+The peers come with `pip install -e '.[peers]'`. Both sides run in this process, so they share its
+allocator settings. A ratio above 1 is in lungjax's favour.
+"""
+
+import argparse
+import dataclasses
+import json
+import os
+import sys
+from pathlib import Path
+
+sys.path[0] = str(Path(__file__).resolve().parents[1])
+
+from rich.console import Console
+from rich.table import Table
+
+from benchmarks.measure import Result, measure
+from lungjax.cli.process import tune_process
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("names", nargs="*", metavar="NAME", help="the cases to run; all by default")
+    parser.add_argument("--format", choices=("table", "json"), default="table")
+    arguments = parser.parse_args()
+
+    os.environ["JAX_PLATFORMS"] = "cpu"
+    os.environ["JAX_ENABLE_COMPILATION_CACHE"] = "false"  # Compile times are a first run's.
+    tune_process()
+    from benchmarks import front_ends, train_step  # They load JAX, which reads the settings.
+
+    cases = train_step.CASES | front_ends.CASES
+    if unknown := [name for name in arguments.names if name not in cases]:
+        parser.error(f"no case is called '{unknown[0]}'. Choose from: {', '.join(cases)}.")
+    results = []
+    for name in arguments.names or cases:
+        print(f"Measuring {name}", file=sys.stderr)
+        try:
+            results.append(measure(cases[name]()))
+        except ModuleNotFoundError as error:
+            parser.error(f"{name} needs {error.name}: pip install -e '.[peers]'")
+    if arguments.format == "json":
+        print(json.dumps([dataclasses.asdict(result) for result in results], indent=2))
+    else:
+        Console().print(_table(results))
+
+
+def _table(results: list[Result]) -> Table:
+    table = Table("name", "unit", box=None)
+    for title in ("ours", "peer", "ratio", "our compile", "peer's compile"):
+        table.add_column(title, justify="right")
+    for r in results:
+        rates = f"{r.ours:.1f}", f"{r.peer:.1f}", f"{r.ratio:.2f}"
+        compiles = f"{r.ours_compile_seconds:.1f} s", f"{r.peer_compile_seconds:.1f} s"
+        table.add_row(r.name, f"{r.unit}/s", *rates, *compiles)
+    return table
+
+
+if __name__ == "__main__":
+    main()
