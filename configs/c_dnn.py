@@ -7,22 +7,19 @@ The paper reports 78.6 on one random fold of five: add --config.split.protocol=r
 
 from ml_collections import ConfigDict
 
-from lungjax import experiment
+from lungjax import experiment, quick
 
 
 def get_config() -> ConfigDict:
-    quick = dict(learning_rate=2e-3, schedule="cosine", warmup=0.05)
+    narrow = dict(init_std=None)
     return experiment(
         task="icbhi/1-1",
         features=dict(name="log_mel", sample_rate=16_000, bands=64, window=1024, hop=256),
         patches=dict(frames=64, repeat_to=5.0),
-        model=dict(name="c_dnn"),
+        model=dict(name="c_dnn", init_std=0.1),
         losses=dict(cross_entropy=dict(weight=1.0)),
         optimizer=dict(learning_rate=1e-4, l2=1e-4),
         batch_size=100,
         epochs=100,
-        presets=dict(
-            cpu=dict(model=dict(width=0.125), optimizer=quick, batch_size=32, epochs=6),
-            demo=dict(model=dict(width=0.125), optimizer=quick, batch_size=32, steps=400),
-        ),
+        presets=dict(cpu=quick(model=narrow, epochs=6), demo=quick(model=narrow, steps=250)),
     )

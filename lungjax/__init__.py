@@ -15,11 +15,12 @@ _HOMES = {
     "experiment": "lungjax.config",
     "load": "lungjax.inference.saved_model",
     "load_config": "lungjax.config_files",
+    "quick": "lungjax.config",
     "stage": "lungjax.config",
     "train": "lungjax.training.run",
 }
 _MODULES = ("features", "losses", "models")
-__all__ = [*_HOMES, *_MODULES]  # noqa: PLE0604
+__all__ = [*_HOMES, *_MODULES]
 
 
 def __getattr__(name: str) -> Any:

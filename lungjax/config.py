@@ -9,10 +9,13 @@ from ml_collections import ConfigDict
 from lungjax.settings import Settings, checked, flatten, require
 
 SIZES = ("paper", "cpu", "demo")
-DEFAULT_PRESETS: Settings = {
-    "cpu": dict(model=dict(width=0.25), epochs=5.0),
-    "demo": dict(model=dict(width=0.125), steps=300),
-}
+_QUICK: Settings = dict(
+    model=dict(width=0.125),
+    optimizer=dict(learning_rate=2e-3, schedule="cosine", warmup=0.05),
+    batch_size=32,
+    validations=4,
+    select="last",
+)
 
 
 @dataclass(frozen=True)
@@ -61,7 +64,9 @@ class Patches:
     standardize: bool = True
 
     def __post_init__(self) -> None:
-        require(0 <= self.crop < self.frames, "patches.frames must exceed patches.crop (0 or more).")
+        require(
+            0 <= self.crop < self.frames, "patches.frames must exceed patches.crop (0 or more)."
+        )
         require(0 <= self.overlap < 1, "patches.overlap must lie in [0, 1).")
 
 
@@ -158,6 +163,14 @@ class Experiment(Stage):
         require(self.checkpoint_every > 0, "checkpoint_every must be positive.")
 
 
+def quick(**changes: Any) -> Settings:
+    """A stage's preset for a short run: an eighth of the width, and a high rate that decays."""
+    return _QUICK | {
+        name: _QUICK.get(name, {}) | value if isinstance(value, dict) else value
+        for name, value in changes.items()
+    }
+
+
 def stage(**settings: Any) -> Settings:
     """An earlier stage, as a config's `teacher` or `refines`. Takes the fields of `Stage`."""
     return dataclasses.asdict(Stage(**checked(Stage, settings, "")))
@@ -172,7 +185,7 @@ def experiment(*, presets: Settings | None = None, **settings: Any) -> ConfigDic
             the user has set.
     """
     config = dataclasses.asdict(parse(settings))
-    presets = DEFAULT_PRESETS | (presets or {})
+    presets = dict(cpu=quick(epochs=5), demo=quick(steps=300)) | (presets or {})
     return ConfigDict(config | dict(presets=presets, published=_pairs(config)), type_safe=False)
 
 

@@ -56,20 +56,21 @@ def official(dataset: Dataset, split: Split) -> list[Division]:
         require(not corpus.no_split, corpus.no_split)
     sides = np.array([item.recording.split for item in dataset.items])
     require(all(sides), f"{dataset.task.name} has no official split: use patient_kfold.")
-    tests = {name: np.flatnonzero(sides == name) for name in sorted(set(sides.tolist()) - {"train"})}
+    tests = {
+        name: np.flatnonzero(sides == name) for name in sorted(set(sides.tolist()) - {"train"})
+    }
     return [(np.flatnonzero(sides == "train"), tests)]
 
 
 def patient_kfold(dataset: Dataset, split: Split) -> list[Division]:
     """Each patient is tested in one fold. Folds have like shares of the classes."""
-    from sklearn.model_selection import StratifiedGroupKFold
+    return _patient_folds(dataset, np.arange(len(dataset.items)), split)
 
-    enough = min(len(set(dataset.patients)), np.bincount(dataset.labels).max()) >= split.folds
-    require(enough, f"There are too few patients for {split.folds} folds: lower split.folds.")
-    folds = StratifiedGroupKFold(split.folds, shuffle=True, random_state=split.seed)
-    with warnings.catch_warnings(action="ignore", category=UserWarning):  # Of rare classes.
-        tests = [test for _, test in folds.split(dataset.labels, dataset.labels, dataset.patients)]
-    return [_rest(dataset, f"fold_{k}", test) for k, test in enumerate(tests)]
+
+def training_kfold(dataset: Dataset, split: Split) -> list[Division]:
+    """`patient_kfold` within the official training side: for choosing a recipe."""
+    ((side, _),) = official(dataset, split)
+    return _patient_folds(dataset, side, split)
 
 
 def patient_holdout(dataset: Dataset, split: Split) -> list[Division]:
@@ -99,7 +100,14 @@ def random_holdout(dataset: Dataset, split: Split) -> list[Division]:
 
 PROTOCOLS: dict[str, Callable[[Dataset, Split], list[Division]]] = {
     protocol.__name__: protocol
-    for protocol in (official, patient_kfold, patient_holdout, random_kfold, random_holdout)
+    for protocol in (
+        official,
+        patient_kfold,
+        training_kfold,
+        patient_holdout,
+        random_kfold,
+        random_holdout,
+    )
 }
 
 
@@ -109,6 +117,18 @@ def class_counts(groups: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, np
     counts = np.zeros((len(names), labels.max() + 1), int)
     np.add.at(counts, (group, labels), 1)
     return names, counts
+
+
+def _patient_folds(dataset: Dataset, items: np.ndarray, split: Split) -> list[Division]:
+    from sklearn.model_selection import StratifiedGroupKFold
+
+    labels, patients = dataset.labels[items], dataset.patients[items]
+    enough = min(len(set(patients)), np.bincount(labels).max(initial=0)) >= split.folds
+    require(enough, f"There are too few patients for {split.folds} folds: lower split.folds.")
+    folds = StratifiedGroupKFold(split.folds, shuffle=True, random_state=split.seed)
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # Of rare classes.
+        sides = list(folds.split(labels, labels, patients))
+    return [(items[rest], {f"fold_{k}": items[test]}) for k, (rest, test) in enumerate(sides)]
 
 
 def _rest(dataset: Dataset, name: str, test: np.ndarray) -> Division:

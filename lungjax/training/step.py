@@ -1,7 +1,7 @@
 """One step of training, for any model, losses and augmentations."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -30,8 +30,8 @@ class Context(NamedTuple):
 
     network: Network
     teacher: Network | None
-    counts: jax.Array
-    seed: jax.Array
+    counts: Any
+    seed: Any
 
 
 def make_step(
@@ -92,5 +92,7 @@ def _in_parts(gradient: Callable, rest: Weights, batch: Batch, key: jax.Array, p
 
     batches = jax.tree.map(lambda x: x.reshape(parts, -1, *x.shape[1:]), batch)
     zeros = optax.tree.zeros_like(jax.eval_shape(gradient, rest, batch, key)[0])
-    (mean, rest), scalars = jax.lax.scan(add, (zeros, rest), (batches, jax.random.split(key, parts)))
+    (mean, rest), scalars = jax.lax.scan(
+        add, (zeros, rest), (batches, jax.random.split(key, parts))
+    )
     return mean, (rest, jax.tree.map(jnp.mean, scalars))

@@ -1,0 +1,24 @@
+"""CNN-DNN with a focal loss, on ICBHI cycles (Pham et al., the triplet paper).
+
+    python run.py --config=configs/cnn_dnn.py --data=PATH
+
+The paper reports 48 on the official split. Its variants: --config.model.variant=vgg10.
+"""
+
+from ml_collections import ConfigDict
+
+from lungjax import experiment, quick
+
+
+def get_config() -> ConfigDict:
+    return experiment(
+        task="icbhi/1-1",
+        features=dict(name="gammatone", sample_rate=16_000, bands=64, window=1024, hop=400),
+        patches=dict(frames=128, repeat_to=5.0),
+        model=dict(name="cnn_dnn", variant="baseline"),
+        losses=dict(focal=dict(weight=1.0, alpha=0.25, gamma=2.0)),
+        optimizer=dict(learning_rate=1e-4),
+        batch_size=100,
+        epochs=100,
+        presets=dict(cpu=quick(epochs=8), demo=quick(batch_size=16, steps=300)),
+    )

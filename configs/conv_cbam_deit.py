@@ -1,0 +1,50 @@
+"""Convolutions, CBAM and a pretrained DeiT on ICBHI cycles (Neto et al.).
+
+    python run.py --config=configs/conv_cbam_deit.py --data=PATH
+
+The paper reports 57.36, a one-against-rest mean; its confusion matrix gives an ICBHI Score of
+43.13. Weights come from the Hugging Face Hub, or from a folder: --config.model.weights=DIR.
+The cpu size trains the last block and the head alone, on small images. The demo size is a tiny
+transformer from scratch, with no pretrained weights.
+"""
+
+from ml_collections import ConfigDict
+
+from lungjax import experiment, quick
+
+
+def get_config() -> ConfigDict:
+    return experiment(
+        task="icbhi/1-1",
+        features=dict(
+            name="mfcc+log_mel+cqt",
+            sample_rate=22_050,
+            band_pass=(100, 2_000),
+            bands=96,
+            window=2048,
+            fft=2048,
+            hop=512,
+        ),
+        patches=dict(frames=431, repeat_to=10.0),
+        model=dict(name="conv_cbam_deit", weights="timm/deit_base_patch16_224.fb_in1k"),
+        losses=dict(class_balanced=dict(weight=1.0, beta=0.99)),
+        optimizer=dict(learning_rate=1e-4),
+        batch_size=32,
+        epochs=100,
+        presets=dict(
+            cpu=quick(
+                patches=dict(frames=172, repeat_to=0.0),
+                model=dict(width=1.0, image_size=80),
+                freeze=("stem/*", "transformer/[pc]*", "transformer/block_?/*", "*/block_10/*"),
+                optimizer=dict(learning_rate=3e-4),
+                epochs=2,
+                validations=2,
+            ),
+            demo=quick(
+                patches=dict(frames=128, repeat_to=0.0, overlap=0.5),
+                model=dict(weights="", width=0.25, image_size=64, dim=256, depth=2, heads=4),
+                batch_size=16,
+                steps=400,
+            ),
+        ),
+    )

@@ -1,0 +1,31 @@
+"""Automatic cycles, GFCC and an MLP: healthy or sick (Constantinescu et al., 2024).
+
+    python run.py --config=configs/gfcc_mlp.py --data=PATH
+
+PATH holds ICBHI and KAUH. The paper reports 84 per cycle and 100 per patient, on eight patients;
+--config.split.protocol=patient_kfold tests on all of them.
+"""
+
+from ml_collections import ConfigDict
+
+from lungjax import experiment, quick
+
+
+def get_config() -> ConfigDict:
+    return experiment(
+        task="screening",
+        split=dict(protocol="patient_holdout", test_patients=4, validation_share=0.3),
+        features=dict(name="gfcc", sample_rate=4_000, bands=20, window=1024, hop=512),
+        patches=dict(frames=20, repeat_to=2.5),
+        model=dict(name="mlp", hidden=(512, 256, 64)),
+        losses=dict(cross_entropy=dict(weight=1.0)),
+        optimizer=dict(learning_rate=1e-3),
+        batch_size=32,
+        epochs=100,
+        select="last",
+        checkpoint_every=5_000,
+        presets=dict(
+            cpu=quick(model=dict(width=0.5), epochs=30),
+            demo=quick(model=dict(width=0.25), steps=1_000),
+        ),
+    )

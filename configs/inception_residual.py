@@ -1,0 +1,51 @@
+"""An inception-residual network on three spectrograms of SPRSound (Ngo et al.).
+
+    python run.py --config=configs/inception_residual.py --data=PATH
+
+This is System III. The paper reports 77.4 on this task, and 53.9 with --config.task=sprsound/2-2.
+"""
+
+from ml_collections import ConfigDict
+
+from lungjax import experiment, quick
+
+
+def get_config() -> ConfigDict:
+    # Small sizes hear 40 bands, and repeat less: about 2 s of an event, and 9 s of a recording.
+    small = dict(
+        features=dict(bands=44, hop=112),
+        patches=dict(frames=76, repeat_to=0.0, overlap=0.5, crop=4),
+        sampler=dict(power=0.5),
+        augmentations=dict(mixup=dict(alpha=0.2)),
+    )
+    recordings = dict(features=dict(hop=188), patches=dict(frames=196), batch_size=16)
+    return experiment(
+        task="sprsound/1-2",
+        features=dict(
+            name="amor+gammatone+morse",
+            sample_rate=4_000,
+            band_pass=(60, 2_000),
+            bands=128,
+            window=256,
+            hop=259,
+        ),
+        patches=dict(frames=155, repeat_to=10.0, crop=10),
+        model=dict(name="inception_residual", attention=True, combiner="linear"),
+        sampler=dict(name="balanced", power=0.0),
+        augmentations=dict(mixup=dict(alpha=1.0)),
+        losses=dict(
+            kl=dict(weight=1.0, on="main"),
+            branch_kl=dict(name="kl", weight=1 / 3, on="branch*"),
+            contrastive=dict(weight=1.0, margin=1.0, on="branch*"),
+        ),
+        optimizer=dict(learning_rate=1e-4, l2=1e-4),
+        batch_size=35,
+        epochs=100,
+        presets={
+            "recording": dict(features=dict(hop=120), patches=dict(frames=512, repeat_to=15.36)),
+            "cpu": quick(**small, steps=1200),
+            "cpu+recording": dict(recordings, steps=900),
+            "demo": quick(**small, batch_size=16, steps=300),
+            "demo+recording": dict(recordings, steps=200),
+        },
+    )

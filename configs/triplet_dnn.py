@@ -1,0 +1,47 @@
+"""Triplet-DNN, a two-stage cascade on ICBHI cycles (Pham et al., the triplet paper).
+
+    python run.py --config=configs/triplet_dnn.py --data=PATH
+
+The paper reports 50 on the official split. Its variants: --config.refines.model.variant=vgg10.
+"""
+
+from ml_collections import ConfigDict
+
+from lungjax import experiment, quick, stage
+
+
+def get_config() -> ConfigDict:
+    return experiment(
+        task="icbhi/1-1",
+        features=dict(name="gammatone", sample_rate=16_000, bands=64, window=1024, hop=400),
+        patches=dict(frames=128, repeat_to=5.0),
+        refines=stage(
+            classes=("normal", "crackle", "wheeze"),
+            model=dict(name="triplet_dnn", variant="baseline"),
+            sampler=dict(name="triplets"),
+            augmentations=dict(mixup=dict(alpha=1.0, pairing="within")),
+            losses=dict(
+                # The focal term is a mean over the three streams, and the paper takes their sum.
+                focal=dict(weight=3 * 0.8, alpha=0.25, gamma=2.0),
+                triplet=dict(weight=0.2, margin=0.3, on="probabilities"),
+            ),
+            optimizer=dict(learning_rate=1e-4),
+            batch_size=3 * 100,
+            epochs=3 * 100,  # Each stream hears a third of a batch.
+        ),
+        classes=("crackle", "wheeze", "both"),
+        model=dict(name="mlp", hidden=(128, 128), dropout=0.3),
+        losses=dict(cross_entropy=dict(weight=1.0)),
+        optimizer=dict(learning_rate=1e-4),
+        batch_size=100,
+        epochs=100,
+        presets=dict(
+            cpu=quick(model=dict(width=0.5), epochs=4, refines=quick(batch_size=48, epochs=12)),
+            demo=quick(
+                model=dict(width=0.5),
+                batch_size=16,
+                steps=150,
+                refines=quick(batch_size=24, steps=400),
+            ),
+        ),
+    )

@@ -1,0 +1,80 @@
+"""The command line. A command is a module with `add_arguments(parser)` and `run(args)`.
+
+Commands import the library inside `run`, so that `--help` answers at once.
+"""
+
+import argparse
+import importlib
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+import lungjax
+from lungjax.cli.process import tune_process
+from lungjax.training.stopping import DivergedError, PreemptedError
+from tfds_builders.errors import InputError, unknown
+
+COMMANDS = ("train", "list", "audit", "evaluate", "predict", "score")
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See `{self.prog} --help`.")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Runs a command. Returns 0 on success, 2 for bad input or usage, and 1 otherwise."""
+    try:
+        return _run(list(sys.argv[1:] if arguments is None else arguments))
+    except InputError as error:
+        return _fail(str(error), 2)
+    except (DivergedError, PreemptedError) as error:
+        return _fail(str(error), 1)
+    except BrokenPipeError:
+        return 1
+    except OSError as error:
+        return _fail(f"{error.filename}: {error.strerror}." if error.filename else str(error), 1)
+    except KeyboardInterrupt:
+        return _fail("Interrupted.", 1)
+
+
+def _run(arguments: list[str]) -> int:
+    parser = _Parser(
+        prog="lungjax",
+        description=f"{(lungjax.__doc__ or '').splitlines()[0]} With no command, it trains.",
+        epilog="Start with: lungjax --config=cnn_moe. Each command has its own --help.",
+    )
+    parser.add_argument("--version", action="version", version=lungjax.__version__)
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND")
+    for name in COMMANDS:
+        module = importlib.import_module(f"lungjax.cli.{name}")
+        about = module.__doc__
+        command = commands.add_parser(name, help=about, description=about, allow_abbrev=False)
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
+
+    if not arguments or arguments[0] not in (*COMMANDS, "-h", "--help", "--version"):
+        if arguments and not arguments[0].startswith("-"):
+            raise unknown("command", arguments[0], COMMANDS)
+        arguments.insert(0, "train")
+    args = parser.parse_args(_gather_overrides(arguments))
+    tune_process()
+    return args.run(args)
+
+
+def _gather_overrides(arguments: list[str]) -> list[str]:
+    """Rewrites `--config.KEY=VALUE`, whose keys argparse cannot know, as one repeated option."""
+    words, rewritten = iter(arguments), []
+    for word in words:
+        if word.startswith("--config."):
+            setting = word.removeprefix("--config.")
+            if "=" not in setting:
+                setting += "=" + next(words, "")
+            word = f"--config.KEY={setting}"
+        rewritten.append(word)
+    return rewritten
+
+
+def _fail(message: str, code: int) -> int:
+    print(f"lungjax: {message}", file=sys.stderr)
+    return code

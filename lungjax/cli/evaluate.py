@@ -1,0 +1,19 @@
+"""Test a trained model on a corpus, under the protocol that it was trained with."""
+
+import argparse
+
+from lungjax.cli import options
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("model", metavar="MODEL", help="a run's folder, or a saved model")
+    options.add_data(parser)
+    parser.add_argument("--workdir", metavar="DIR", help="write the metrics and predictions here")
+
+
+def run(args: argparse.Namespace) -> int:
+    from lungjax.evaluation.evaluator import evaluate
+    from lungjax.reporting.screen import print_metrics
+
+    print_metrics(evaluate(args.model, args.data, args.workdir))
+    return 0

@@ -1,0 +1,39 @@
+"""Options that several commands share."""
+
+import argparse
+import ast
+
+
+def add_data(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--data", metavar="PATH", help="a folder or zip (default: the synthetic demo corpus)"
+    )
+
+
+def add_experiment(parser: argparse.ArgumentParser, config_help: str) -> None:
+    parser.add_argument("--config", required=True, help=config_help)
+    parser.add_argument(
+        "--config.KEY",
+        dest="overrides",
+        metavar="VALUE",
+        type=_override,
+        action="append",
+        default=[],
+        help="change a setting, as in --config.seed=1 or --config.split.protocol=random_kfold",
+    )
+    add_data(parser)
+    parser.add_argument(
+        "--size",
+        choices=("paper", "cpu", "demo"),
+        help="as published (the default with --data), for two cores, or for a first look",
+    )
+
+
+def _override(setting: str) -> tuple[str, object]:
+    """A dotted path and its value: a Python literal, true or false, or else text."""
+    path, _, text = setting.partition("=")
+    try:
+        spelt = text.capitalize() if text.lower() in ("true", "false", "none") else text
+        return path, ast.literal_eval(spelt)
+    except (ValueError, SyntaxError):
+        return path, text

@@ -1,0 +1,56 @@
+"""Answer on audio files with a trained model. Not a diagnosis."""
+
+import argparse
+from collections.abc import Iterator
+from pathlib import Path
+
+from tfds_builders.errors import InputError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("sounds", nargs="+", type=Path, metavar="FILE|DIR", help="audio")
+    parser.add_argument("--model", required=True, help="a run's folder, or a saved model")
+    parser.add_argument(
+        "--task", default="", help="the model's own (the default) or its coarse one"
+    )
+    formats = ("table", "json", "csv", "audacity", "challenge")
+    parser.add_argument("--format", choices=formats, default="table")
+    parser.add_argument("--out", type=Path, metavar="PATH", help="write here, not to the screen")
+
+
+def run(args: argparse.Namespace) -> int:
+    from lungjax.inference.saved_model import load
+    from lungjax.progress import say
+    from lungjax.reporting import predictions
+
+    model = load(args.model)
+    model.task_named(args.task)
+    files = list(_files(args.sounds))
+    predictions.check_output(files, args.format, args.out)
+    if model.origin.synthetic:
+        say("Warning: this model learnt from SYNTHETIC sounds, and knows nothing of real ones.")
+    answers = []
+    for file in files:
+        try:
+            answers.append(model.predict(file, task=args.task))
+        except InputError as error:
+            say(f"lungjax: {error}")
+    predictions.write(answers, args.format, args.out)
+    return 0 if len(answers) == len(files) else 2
+
+
+def _files(paths: list[Path]) -> Iterator[Path]:
+    from tfds_builders.sound import SUFFIXES
+
+    for path in paths:
+        if not path.is_dir():
+            yield path
+            continue
+        found = [
+            file
+            for file in sorted(path.rglob("*"))
+            if file.suffix.lower() in SUFFIXES and not file.name.startswith(".") and file.is_file()
+        ]
+        if not found:
+            raise InputError(f"{path}: holds no audio files.")
+        yield from found

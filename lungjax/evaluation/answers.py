@@ -1,0 +1,91 @@
+"""Answers to test items, and the results that they add up to."""
+
+import dataclasses
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from lungjax.data.tasks import Task, get_task
+from lungjax.evaluation.scores import Result, summarize
+
+LATER_SETS = "test_20"
+"""How the names of later years' test sets begin. They stay out of the pooled result."""
+
+
+@dataclass(frozen=True)
+class Answers:
+    """One row per test item, in arrays of one length.
+
+    Attributes:
+        labels: The true classes, as indices; `predicted` likewise.
+        splits: The part of the test side that each item is in.
+        patients: None when they are unknown.
+    """
+
+    task: Task
+    labels: np.ndarray
+    predicted: np.ndarray
+    splits: np.ndarray
+    patients: np.ndarray | None
+
+    def merged(self, coarse: Task) -> "Answers":
+        merge = np.array([coarse.index(name) for name in self.task.classes])
+        return dataclasses.replace(
+            self, task=coarse, labels=merge[self.labels], predicted=merge[self.predicted]
+        )
+
+    def by_patient(self) -> "Answers":
+        """One row per patient, with the majority of their items' labels and answers."""
+        assert self.patients is not None
+        names, firsts = np.unique(self.patients, return_index=True)
+        labels, predicted = (
+            np.array([majority(column[self.patients == name]) for name in names])
+            for column in (self.labels, self.predicted)
+        )
+        return Answers(self.task, labels, predicted, self.splits[firsts], names)
+
+    def parts(self) -> Iterator[tuple[str, np.ndarray]]:
+        """The masks to report on: the pooled `test`, each of its parts, and each corpus."""
+        pooled = ~np.char.startswith(self.splits, LATER_SETS)
+        names = sorted(set(self.splits.tolist()) - {"test"})
+        masks = {"test": pooled} | {name: self.splits == name for name in names}
+        if len(self.task.corpora) > 1 and self.patients is not None:
+            for corpus in self.task.corpora:
+                masks[f"test_{corpus}"] = pooled & np.char.startswith(self.patients, f"{corpus}/")
+        return ((name, mask) for name, mask in masks.items() if mask.any())
+
+
+def results(answers: Answers) -> list[Result]:
+    """Every result, with the pooled one of the answers' own task first."""
+    task = answers.task
+    views: list[tuple[str, Answers]] = [(task.unit, answers)]
+    if task.coarse:
+        views.append((task.unit, answers.merged(get_task(task.coarse))))
+    if task.unit == "automatic cycle" and answers.patients is not None:
+        views.append(("patient", answers.by_patient()))
+    return [
+        {"task": view.task.name, "split": split, "unit": unit}
+        | summarize(
+            view.task,
+            view.labels[mask],
+            view.predicted[mask],
+            None if view.patients is None else view.patients[mask],
+        )
+        for unit, view in views
+        for split, mask in view.parts()
+    ]
+
+
+def one_class_warnings(results: list[Result]) -> list[str]:
+    first = results[0]
+    used = np.flatnonzero(np.sum(first["confusion"], axis=0))
+    if len(used) > 1 or first["items"] == 1:
+        return []
+    return [f"Every answer is '{first['classes'][used[0]]}': this Score shows no skill."]
+
+
+def majority(labels: np.ndarray) -> int:
+    """The commonest class. A tie goes to the later one, so never to normal."""
+    votes = np.bincount(labels)
+    return int(np.flatnonzero(votes == votes.max())[-1])

@@ -1,0 +1,112 @@
+"""A saved model: a folder with `model.json` and `weights.safetensors`, and no pickle."""
+
+import dataclasses
+import functools
+from pathlib import Path
+
+import jax
+import numpy as np
+import safetensors.numpy
+
+from lungjax.config import Patches
+from lungjax.data.front_end import FrontEnd
+from lungjax.data.patches import Scale
+from lungjax.data.tasks import get_task
+from lungjax.inference.classifier import Classifier, Origin
+from lungjax.inference.network import Network, build_model
+from lungjax.models import MODELS
+from lungjax.settings import Settings, checked, require, without
+from lungjax.storage import read_json, to_json
+from tfds_builders.errors import InputError
+
+FORMAT = 1
+Arrays = dict[str, np.ndarray]
+
+
+def save(classifier: Classifier, folder: Path) -> None:
+    arrays = {f"scale/{name}": value for name, value in vars(classifier.scale).items()}
+    description = {
+        "format": FORMAT,
+        "task": classifier.task.name,
+        "classes": classifier.task.classes,
+        **dataclasses.asdict(classifier.front_end),
+        "network": _describe(classifier.network, "", arrays),
+        "origin": dataclasses.asdict(classifier.origin),
+    }
+    folder.mkdir(parents=True)
+    (folder / "weights.safetensors").write_bytes(safetensors.numpy.save(arrays))
+    (folder / "model.json").write_text(to_json(description))
+
+
+def load(model: str | Path) -> Classifier:
+    """Opens a saved model, or the one in a run's folder."""
+    folder = Path(model).expanduser()
+    if (folder / "model" / "model.json").is_file():
+        folder = folder / "model"
+    require(
+        (folder / "model.json").is_file(),
+        f"{model}: neither a saved model nor a finished run (no model.json).",
+    )
+    stored, file = read_json(folder / "model.json", FORMAT), folder / "weights.safetensors"
+    try:
+        arrays = safetensors.numpy.load_file(file)
+    except (OSError, safetensors.SafetensorError) as error:
+        raise InputError(f"{file}: cannot be read ({error}).") from None
+    try:
+        task = get_task(stored["task"])
+        require(tuple(stored["classes"]) == task.classes, f"its classes are not {task.name}'s.")
+        patches = Patches(**checked(Patches, stored["patches"], "patches."))
+        front_end = FrontEnd(stored["features"], patches, stored["cycles"])
+        shape = front_end.patch_shape
+        scale_shape = (shape[0] + patches.crop, shape[2])
+        scale = Scale(*(_take(arrays, f"scale/{n}", scale_shape) for n in ("mean", "deviation")))
+        network = _rebuild(stored["network"], "", arrays, len(task.classes), shape)
+        origin = Origin(**checked(Origin, stored["origin"], "origin."))
+    except KeyError as error:
+        raise InputError(f"{folder / 'model.json'}: has no entry {error}.") from None
+    except InputError as error:
+        raise InputError(f"{folder}: {error}") from None
+    return Classifier(task, front_end, scale, network, origin)
+
+
+def load_folds(model: str | Path) -> list[Classifier]:
+    """Each fold's model of a k-fold run; otherwise the one model."""
+    folds = [load(folder) for folder in Path(model).expanduser().glob("folds/fold_*")]
+    return sorted(folds, key=lambda classifier: classifier.origin.fold) or [load(model)]
+
+
+def _describe(network: Network, prefix: str, arrays: Arrays) -> Settings:
+    """Adds the weights to `arrays`. Every field is stated, so that defaults may change later."""
+    arrays |= {
+        prefix + path: np.ascontiguousarray(v).reshape(v.shape)
+        for path, v in network.weights.items()
+    }
+    model = network.model
+    name = next(name for name, kind in MODELS.items() if kind is type(model))
+    fields = {field.name: getattr(model, field.name) for field in dataclasses.fields(model)}
+    return {
+        "model": {"name": name} | without(fields, "classes", "dtype", "parent", "name"),
+        "classes": network.classes,
+        "refines": network.refines and _describe(network.refines, f"{prefix}refines/", arrays),
+    }
+
+
+def _rebuild(
+    stored: Settings, prefix: str, arrays: Arrays, total: int, shape: tuple[int, ...]
+) -> Network:
+    refines = stored["refines"] and _rebuild(
+        stored["refines"], f"{prefix}refines/", arrays, total, shape
+    )
+    classes = tuple(stored["classes"])
+    blank = Network({}, refines, build_model(stored["model"], len(classes)), classes, total)
+    random = functools.partial(blank.random_weights, patch_shape=shape)
+    needed = jax.eval_shape(lambda: random(jax.random.key(0)))
+    weights = {path: _take(arrays, prefix + path, like.shape) for path, like in needed.items()}
+    return dataclasses.replace(blank, weights=jax.device_put(weights))
+
+
+def _take(arrays: Arrays, name: str, shape: tuple[int, ...]) -> np.ndarray:
+    require(name in arrays, f"weights.safetensors has no tensor '{name}'.")
+    found = arrays[name].shape
+    require(found == shape, f"the tensor '{name}' has the shape {found}, and must have {shape}.")
+    return arrays[name]

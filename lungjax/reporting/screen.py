@@ -1,0 +1,65 @@
+"""Results in a terminal, on standard output."""
+
+import io
+import shutil
+import sys
+from collections.abc import Iterable, Sequence
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from lungjax.settings import Settings
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[object]], left: int = 1) -> None:
+    print(table_text(header, rows, left), end="")
+
+
+def table_text(header: Sequence[str], rows: Iterable[Sequence[object]], left: int = 1) -> str:
+    """The first `left` columns are text, and the others numbers. Nothing is read as markup."""
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for index, title in enumerate(header):
+        table.add_column(Text(title), justify="left" if index < left else "right", overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(figure(cell)) for cell in row))
+    text = io.StringIO()
+    width = shutil.get_terminal_size().columns if sys.stdout.isatty() else 10_000
+    Console(file=text, width=width).print(table)
+    return "".join(f"{line.rstrip()}\n" for line in text.getvalue().splitlines())
+
+
+def print_metrics(metrics: Settings) -> None:
+    """The results, the first one's confusion matrix, and the warnings."""
+    results, first = metrics["results"], metrics["results"][0]
+    about = [f"{metrics[key]} {key}" for key in ("protocol", "size") if key in metrics]
+    print(f"\nScores in percent{''.join(f', {each}' for each in about)}\n")
+    print_table(
+        ["task", "split", "items", "Score", "95% interval", "Se", "Sp", "acc.", "F1"],
+        (
+            [
+                result["task"] + (" by patient" if result["unit"] == "patient" else ""),
+                *(result[key] for key in ("split", "items", "score")),
+                result["interval"] and "{:.1f} to {:.1f}".format(*result["interval"]),
+                *(result[key] for key in ("sensitivity", "specificity", "accuracy", "macro_f1")),
+            ]
+            for result in results
+        ),
+        left=2,
+    )
+    print()
+    print_table(
+        ["true \\ answered", *first["classes"], "recall"],
+        (
+            [name, *row, first["recall"][name]]
+            for name, row in zip(first["classes"], first["confusion"], strict=True)
+        ),
+    )
+    print()
+    for warning in metrics["warnings"]:
+        print(f"Warning: {warning}")
+
+
+def figure(value: object) -> str:
+    return "-" if value is None else f"{value:.2f}" if isinstance(value, float) else str(value)

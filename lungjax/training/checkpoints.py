@@ -1,0 +1,94 @@
+"""Orbax checkpoints. They hold plain arrays, so they resume on any number of devices."""
+
+import dataclasses
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import jax
+import orbax.checkpoint as ocp
+
+from lungjax import devices
+from lungjax.inference.network import Weights
+from lungjax.training.state import State
+from tfds_builders.errors import InputError
+
+
+@dataclass(frozen=True)
+class History:
+    """A stage's training so far.
+
+    Attributes:
+        curves: Mean scalars over each stretch of steps, with the `step` that it ends at.
+        validations: The validation patients' `score` at each `step`.
+        kept: The entry of `validations` whose weights are kept, if any.
+        seconds: Time spent on steps, of which `waiting` for their input.
+    """
+
+    step: int = 0
+    curves: tuple[dict[str, float], ...] = ()
+    validations: tuple[dict[str, Any], ...] = ()
+    kept: dict[str, Any] | None = None
+    seconds: float = 0.0
+    waiting: float = 0.0
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """All that is needed to go on. `kept` are the weights that the stage would end with."""
+
+    state: State
+    kept: Weights
+    history: History
+
+
+def save(folder: Path, checkpoint: Checkpoint) -> None:
+    """Adds a checkpoint, and deletes the one before only when the new one is whole."""
+    arguments = ocp.args.Composite(
+        arrays=ocp.args.StandardSave(_named(devices.to_host(_arrays(checkpoint)))),
+        history=ocp.args.JsonSave(dataclasses.asdict(checkpoint.history)),
+    )
+    try:
+        with _manager(folder) as manager:
+            manager.save(checkpoint.history.step, args=arguments)
+    except ValueError as error:  # How TensorStore reports a write that failed.
+        raise OSError(0, f"cannot write a checkpoint ({str(error)[:200]})", str(folder)) from error
+
+
+def restore(folder: Path, like: Checkpoint) -> Checkpoint:
+    """The newest whole checkpoint, or `like` itself if there is none."""
+    with _manager(folder) as manager:
+        if (step := manager.latest_step()) is None:
+            return like
+        arrays = devices.to_host(_arrays(like))
+        arguments = ocp.args.Composite(
+            arrays=ocp.args.StandardRestore(_named(arrays)), history=ocp.args.JsonRestore()
+        )
+        try:
+            stored = manager.restore(step, args=arguments)
+        except (OSError, ValueError, KeyError) as error:
+            cause = str(error).splitlines()[0][:200]
+            raise InputError(f"{folder / str(step)}: damaged checkpoint ({cause}).") from None
+    leaves = [stored.arrays[name] for name in _named(arrays)]
+    arrays = jax.tree.unflatten(jax.tree.structure(arrays), leaves)
+    history = {k: tuple(v) if isinstance(v, list) else v for k, v in stored.history.items()}
+    return Checkpoint(arrays["state"], arrays["kept"], History(**history))
+
+
+def _arrays(checkpoint: Checkpoint) -> dict[str, Any]:
+    return {"state": checkpoint.state, "kept": checkpoint.kept}
+
+
+def _named(tree: Any) -> dict[str, Any]:
+    """The leaves by names that do not depend on the classes of their containers."""
+    return {
+        jax.tree_util.keystr(path, simple=True, separator=":").replace("/", ":"): leaf
+        for path, leaf in jax.tree.leaves_with_path(tree)
+    }
+
+
+def _manager(folder: Path) -> ocp.CheckpointManager:
+    options = ocp.CheckpointManagerOptions(
+        max_to_keep=1, enable_async_checkpointing=False, cleanup_tmp_directories=True
+    )
+    return ocp.CheckpointManager(folder.resolve(), options=options)

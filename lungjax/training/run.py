@@ -1,0 +1,121 @@
+"""A whole run: data, folds, training, testing, and the files that it leaves."""
+
+import dataclasses
+from collections.abc import Mapping
+from pathlib import Path
+
+import jax
+from ml_collections import ConfigDict
+
+from lungjax import devices
+from lungjax.cache import fingerprint
+from lungjax.config import Experiment
+from lungjax.config_files import RUN_FORMAT, load_config, resolve
+from lungjax.data.dataset import Dataset, load_dataset
+from lungjax.data.feature_cache import cached_features
+from lungjax.data.front_end import FrontEnd
+from lungjax.data.patches import fit_scale
+from lungjax.data.splits import Fold, make_folds
+from lungjax.data.tasks import get_task
+from lungjax.evaluation.evaluator import test, write_results
+from lungjax.inference.classifier import Classifier, Origin
+from lungjax.inference.saved_model import save
+from lungjax.progress import say
+from lungjax.settings import Settings
+from lungjax.storage import build_once, to_json, write_text
+from lungjax.training.stages import Setting, trace, train_stage
+from lungjax.training.workdir import claimed
+
+
+def train(
+    config: ConfigDict | str | Path,
+    workdir: str | Path | None = None,
+    data: str | Path | None = None,
+    *,
+    size: str | None = None,
+    overrides: Mapping[str, object] = {},
+) -> Settings:
+    """Trains and tests an experiment, or resumes it.
+
+    Args:
+        config: A config, or what `load_config` takes.
+        workdir: The run's folder. By default, one in `runs` named after the config and the data.
+        data: A folder or zip with the task's corpora. If None, the synthetic demo corpus.
+        size: `paper`, `cpu` or `demo`. By default `paper` on real data and `demo` otherwise.
+        overrides: Config values by their dotted paths.
+
+    Returns:
+        The content of `metrics.json`, and the `workdir`.
+    """
+    config = config if isinstance(config, ConfigDict) else load_config(config)
+    size = size or config.get("size") or ("demo" if data is None else "paper")
+    experiment = resolve(config, size, overrides)
+    trace(experiment, devices.make_mesh())
+
+    front_end = FrontEnd(experiment.features, experiment.patches, experiment.cycles)
+    dataset = load_dataset(get_task(experiment.task), data, front_end)
+    folds = make_folds(dataset, experiment.split)
+    identity = {
+        "config": dataclasses.asdict(experiment),
+        "fingerprints": {"data": dataset.fingerprint, "split": _fingerprint(folds)},
+    }
+    if workdir is None:
+        workdir = Path("runs", f"{experiment.model['name']}-{size}-{fingerprint(identity)[:8]}")
+    workdir = Path(workdir).expanduser()
+    with claimed(workdir, identity):
+        _announce(experiment, dataset, folds, workdir)
+        metrics = _run(experiment, front_end, dataset, folds, workdir)
+    return metrics | {"workdir": str(workdir)}
+
+
+def _run(
+    experiment: Experiment, front_end: FrontEnd, dataset: Dataset, folds: list[Fold], workdir: Path
+) -> Settings:
+    mesh, clips = devices.make_mesh(), cached_features(dataset, front_end)
+    classifiers, histories = [], {}
+    for k, fold in enumerate(folds):
+        scale = fit_scale(clips, fold.train, experiment.patches)
+        at = Setting(experiment, dataset, clips, fold, scale, front_end.patch_shape, workdir, mesh)
+        name = "main" if len(folds) == 1 else f"fold_{k}"
+        network, history = train_stage(experiment, name, at)
+        histories |= {stage: dataclasses.asdict(each) for stage, each in history.items()}
+        origin = Origin(
+            split=experiment.split,
+            fold=k,
+            size=experiment.size,
+            synthetic=dataset.synthetic,
+            validation_score=(history[name].kept or {}).get("score"),
+            heard=tuple(sorted({dataset.items[i].recording.digest for i in fold.training_side})),
+        )
+        classifiers.append(
+            Classifier(dataset.task, front_end, scale, devices.to_host(network), origin)
+        )
+    metrics, answers = test(classifiers, dataset, clips, mesh)
+    if devices.is_writer():
+        places = {workdir / "model": classifiers[0]}
+        if len(folds) > 1:
+            places |= {workdir / "folds" / f"fold_{k}": c for k, c in enumerate(classifiers)}
+        for place, classifier in places.items():
+            build_once(place, lambda draft, model=classifier: save(model, draft))  # type: ignore[misc]
+        write_text(workdir / "history.json", to_json({"format": RUN_FORMAT, "stages": histories}))
+        write_results(workdir, metrics, answers)
+    return metrics
+
+
+def _fingerprint(folds: list[Fold]) -> str:
+    sides = [(fold.train, fold.validation, *fold.tests.values()) for fold in folds]
+    return fingerprint([[items.tolist() for items in side] for side in sides])
+
+
+def _announce(experiment: Experiment, dataset: Dataset, folds: list[Fold], workdir: Path) -> None:
+    source = "the SYNTHETIC demo corpus" if dataset.synthetic else " and ".join(dataset.corpora)
+    machine = f"{jax.device_count()} {jax.default_backend()} device(s)"
+    say(f"{experiment.task} on {source}, at {experiment.size} size, on {machine}, in {workdir}")
+    for corpus in dataset.corpora.values():
+        for warning in corpus.warnings:
+            say(f"Warning: {warning}")
+    fold, which = folds[0], f", in the first of {len(folds)} folds" if len(folds) > 1 else ""
+    say(
+        f"{experiment.split.protocol}: {len(fold.train):,} {dataset.task.unit}s to train on, "
+        f"{len(fold.validation):,} to validate, {sum(map(len, fold.tests.values())):,} to test{which}."
+    )

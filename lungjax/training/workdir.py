@@ -1,0 +1,63 @@
+"""A run's folder belongs to one config and one set of data, for good."""
+
+import contextlib
+import importlib.metadata
+import json
+from collections.abc import Iterator
+from pathlib import Path
+
+import filelock
+
+import lungjax
+from lungjax import devices
+from lungjax.config_files import RUN_FORMAT
+from lungjax.settings import Settings, flatten, require
+from lungjax.storage import read_json, to_json, write_text
+from tfds_builders.errors import InputError
+
+OURS = ("metrics.json", "predictions.csv", "history.json", "model", "checkpoints", "folds")
+LIBRARIES = ("jax", "flax", "optax", "orbax-checkpoint", "numpy", "soxr")
+
+
+@contextlib.contextmanager
+def claimed(workdir: Path, identity: Settings) -> Iterator[None]:
+    """Holds `workdir` for the run that `identity` describes, or refuses and changes nothing.
+
+    Args:
+        identity: The entries of `config.json` that a run must share to be the same one.
+    """
+    identity, record = json.loads(to_json(identity)), workdir / "config.json"
+    require(not workdir.is_file(), f"{workdir}: is a file, not a folder.")
+    _check(record, identity)
+    devices.on_any_host(False)  # Every host has looked before one writes.
+    if not devices.is_writer():
+        yield
+        return
+    workdir.mkdir(parents=True, exist_ok=True)
+    try:
+        lock = filelock.FileLock(workdir / ".lock").acquire(blocking=False)
+    except filelock.Timeout:
+        raise InputError(f"{workdir}: another process is running in it.") from None
+    with lock:
+        _check(record, identity)
+        if not record.exists():
+            versions = {"lungjax": lungjax.__version__}
+            versions |= {name: importlib.metadata.version(name) for name in LIBRARIES}
+            write_text(record, to_json({"format": RUN_FORMAT, **identity, "versions": versions}))
+        yield
+
+
+def _check(record: Path, identity: Settings) -> None:
+    advice = "Nothing was changed: choose another --workdir."
+    if not record.exists():
+        found = [name for name in OURS if (record.parent / name).exists()]
+        require(not found, f"{record.parent}: already holds {', '.join(found)}. {advice}")
+        return
+    stored = read_json(record, RUN_FORMAT)
+    there, here = flatten({key: stored.get(key) for key in identity}), flatten(identity)
+    lines = [
+        f"  {path}: {there.get(path)!r} there, {here.get(path)!r} here"
+        for path in sorted({*there, *here})
+        if there.get(path) != here.get(path)
+    ]
+    require(not lines, "\n".join([f"{record.parent}: holds another run.", *lines, advice]))
