@@ -102,7 +102,7 @@ def _direct_backward(saved: tuple[jax.Array, jax.Array], dy: jax.Array) -> tuple
     x, kernel = saved
     rows, columns, inputs, features = kernel.shape
     padding = _same(kernel)
-    if rows * columns * inputs <= features:  # A first layer: x's windows are smaller than dy.
+    if rows * columns * inputs <= 2 * features:  # As in a first layer, x's windows are small.
         windows, add_windows = jax.vjp(lambda x: _windows(x, padding), x)
         (dx,) = add_windows(jnp.einsum("kf,bhwf->kbhw", kernel.reshape(-1, features), dy))
         return dx, jnp.einsum("kbhw,bhwf->kf", windows, dy).reshape(kernel.shape)

@@ -11,6 +11,7 @@ from typing import Any
 import flax.linen as nn
 import jax
 import jax.numpy as jnp
+import numpy as np
 
 MOMENTUM = 0.9
 EPSILON = 1e-5
@@ -97,47 +98,43 @@ def avg_pool(x: jax.Array, size: int = 2) -> jax.Array:
 
     Squares do not overlap, and a remainder is dropped.
     """
-
-    @jax.custom_gradient
-    def pool(x: jax.Array) -> tuple[jax.Array, Callable]:
-        shape = x.shape
-        total = functools.reduce(jnp.add, _members(x.astype(jnp.float32), size))
-        return (total / size**2).astype(x.dtype), lambda dy: _spread(dy / size**2, size, shape)
-
-    return pool(x)
+    return _mean(_squares(x, size))
 
 
 def max_pool(x: jax.Array, size: int = 2) -> jax.Array:
     """Maxima of the same squares as `avg_pool`'s. The first of equal maxima gets the gradient."""
-
-    @jax.custom_gradient
-    def pool(x: jax.Array) -> tuple[jax.Array, Callable]:
-        shape, members = x.shape, _members(x, size)
-        y, winner = members[0], jnp.zeros(members[0].shape, jnp.int32)
-        for i, member in enumerate(members[1:], start=1):
-            y, winner = jnp.maximum(y, member), jnp.where(member > y, i, winner)
-
-        def backward(dy: jax.Array) -> jax.Array:
-            row, column = (jax.lax.broadcasted_iota(jnp.int32, shape, i) % size for i in (1, 2))
-            won = _spread(winner, size, shape) == row * size + column
-            return jnp.where(won, _spread(dy, size, shape), 0)
-
-        return y, backward
-
-    return pool(x)
+    return _maximum(_squares(x, size))
 
 
-def _members(x: jax.Array, size: int) -> list[jax.Array]:
-    """For each place in a square, row by row, the map of that place's values."""
+def _squares(x: jax.Array, size: int) -> jax.Array:
+    """A map as `[batch, rows, size, columns, size, channels]`."""
     batch, height, width, channels = x.shape
     rows, columns = height // size, width // size
-    squares = x[:, : rows * size, : columns * size].reshape(
-        batch, rows, size, columns, size, channels
-    )
-    return [squares[:, :, i, :, j] for i in range(size) for j in range(size)]
+    return x[:, : rows * size, : columns * size].reshape(batch, rows, size, columns, size, channels)
 
 
-def _spread(y: jax.Array, size: int, shape: tuple[int, ...]) -> jax.Array:
-    """Copies each value over its square, in a map of `shape` whose remainder is zero."""
-    x = y.repeat(size, axis=1).repeat(size, axis=2)
-    return jnp.pad(x, [(0, whole - part) for whole, part in zip(shape, x.shape, strict=True)])
+def _members(squares: jax.Array) -> list[jax.Array]:
+    """For each place in a square, row by row, the map of that place's values."""
+    places = range(squares.shape[2])
+    return [squares[:, :, i, :, j] for i in places for j in places]
+
+
+def _spread(y: jax.Array, shape: tuple[int, ...]) -> jax.Array:
+    return jnp.broadcast_to(y[:, :, None, :, None], shape)
+
+
+@jax.custom_gradient
+def _mean(squares: jax.Array) -> tuple[jax.Array, Callable]:
+    members, shape = _members(squares.astype(jnp.float32)), squares.shape
+    y = functools.reduce(jnp.add, members) / len(members)
+    return y.astype(squares.dtype), lambda dy: _spread(dy / len(members), shape)
+
+
+@jax.custom_gradient
+def _maximum(squares: jax.Array) -> tuple[jax.Array, Callable]:
+    (y, *others), shape = _members(squares), squares.shape
+    winner = jnp.zeros(y.shape, jnp.int32)
+    for place, member in enumerate(others, start=1):
+        y, winner = jnp.maximum(y, member), jnp.where(member > y, place, winner)
+    places = np.arange(shape[2] ** 2).reshape(shape[2], 1, shape[2], 1)
+    return y, lambda dy: jnp.where(_spread(winner, shape) == places, _spread(dy, shape), 0)
