@@ -93,10 +93,12 @@ class Mended(io.RawIOBase):
                 self._mend_block_align(offset)
             elif name == b"ds64":
                 long_length = int.from_bytes(self._at(offset + 8, 8), "little")
-            elif name == b"data" and long_length is not None:
-                return self._require(offset + long_length, slack=0)
             elif name == b"data":
-                return self._mend_length(offset, length)
+                if long_length is None:
+                    self._mend_length(offset, length)
+                else:
+                    self._require(offset + long_length, slack=0)
+                return
             offset += length + length % 2
 
     def _mend_block_align(self, offset: int) -> None:
@@ -124,7 +126,8 @@ class Mended(io.RawIOBase):
             fits = start + int.from_bytes(head[4:], "little") <= self._size
             if head[:3] in (b"ID3", b"TAG") or (re.match(rb"[\w ]{4}", head) and fits):
                 return False
-        return not length or any(self._at(end, 4096))  # Zeros alone are padding.
+        after = self._at(end, 4096)
+        return not length or (len(after) > 64 and any(after))  # Not stray bytes, or padding.
 
     def _inspect_ogg(self) -> None:
         tail = self._at(max(0, self._size - _LARGEST_OGG_PAGE), _LARGEST_OGG_PAGE)

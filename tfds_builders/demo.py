@@ -12,7 +12,7 @@ from tfds_builders import demo_sounds as sounds
 from tfds_builders import icbhi, reading
 from tfds_builders.errors import InputError, unknown
 
-VERSION = 1  # Raise it when the same arguments would write other files.
+VERSION = 2  # Raise it when the same arguments would write other files.
 DEFAULT_PATIENTS = 40
 
 _MARKER_TEXT = "These recordings are synthetic. Scores on them say nothing about real patients.\n"
@@ -113,7 +113,7 @@ def _write_icbhi(folder: Path, patients: int, rng: np.random.Generator) -> None:
         diagnoses.append(f"{patient}\t{choices[index // 3 % len(choices)]}\n")
         people.append(f"{patient}\t{rng.integers(2, 90)}\t{rng.choice(['F', 'M'])}\tNA\tNA\tNA\n")
         for take, location in enumerate(rng.permutation(["Al", "Ar", "Pl", "Pr", "Ll", "Lr"])[:3]):
-            device = icbhi.DEVICES[(index + take) % len(icbhi.DEVICES)]
+            device = list(_ICBHI_DEVICES)[(index + take) % len(_ICBHI_DEVICES)]
             name = f"{patient}_1b1_{location}_sc_{device}"
             sides.append(f"{name}\t{side}\n")
             _write_cycles(folder / "ICBHI_final_database" / name, chest, device, rng)

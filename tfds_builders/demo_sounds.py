@@ -17,8 +17,8 @@ _TONES = {
 }
 # Crackles: the range of the pitch in hertz, the decay in seconds, and how many come a second.
 _CLICKS = {
-    "coarse": ((250, 400), 0.0030, 8),
-    "fine": ((900, 1300), 0.0008, 13),
+    "coarse": ((250, 400), 0.0030, 6),
+    "fine": ((900, 1300), 0.0008, 8),
 }
 # The airways' resonance in hertz, and its strength.
 _AIRWAYS = {"healthy": (200, 0.5), "chronic": (560, 2.5), "non-chronic": (1250, 2.0)}
@@ -74,18 +74,17 @@ def breathe(
 ) -> np.ndarray:
     """The sound at the chest wall, `[seconds * RATE]`."""
     size = round(seconds * RATE)
-    hertz, time = _frequencies(size), np.arange(size) / RATE
+    hertz, time = _frequencies(size), np.arange(size, dtype=np.float32) / RATE
     centre, strength = _AIRWAYS[chest.airways]
     resonance = strength * np.exp(-0.5 * ((hertz / (centre * chest.scale) - 1) / 0.16) ** 2)
     air = _noise(rng, size, _low_pass(hertz, 300 * chest.scale, 2) + 0.4 * resonance)
     hiss = _noise(rng, size, _low_pass(hertz, 1700, 8) * (1 - _low_pass(hertz, 700, 4)))
-    heart = np.sin(2 * np.pi * 45 * time) * np.exp(
-        -((time * chest.pulse + rng.random()) % 1) / 0.04
-    )
+    beat = (time * chest.pulse + rng.random()) % 1
+    heart = np.sin(2 * np.pi * 45 * time) * np.exp(-(((beat - 0.5) / 0.05) ** 2))
     sound = chest.noise * (_noise(rng, size, _low_pass(hertz, 90, 2.5)) + 2 * heart)
     for breath in breaths:
         span = slice(round(breath.start * RATE), round(breath.end * RATE))
-        phase = np.linspace(0, 1, len(sound[span]))
+        phase = np.linspace(0, 1, len(sound[span]), dtype=np.float32)
         flow = np.sin(np.pi * phase**0.85) ** 2
         # The hiss at the height of the flow gives each breath one peak of brightness.
         sound[span] += rng.uniform(0.8, 1.2) * (flow * air[span] + 0.3 * flow**6 * hiss[span])
@@ -107,15 +106,17 @@ def record(rng: np.random.Generator, sound: np.ndarray, device: Device) -> np.nd
     """The sound as a device stores it: filtered, at its rate, with its own noise and gain."""
     hertz = _frequencies(len(sound))
     response = _low_pass(hertz, device.high, 2) * (1 - _low_pass(hertz, device.low, 2))
-    heard = _filter(sound, response) + rng.uniform(0.001, 0.003) * rng.standard_normal(len(sound))
-    heard = soxr.resample(heard.astype(np.float32), RATE, device.rate)
+    floor = rng.uniform(0.003, 0.01) * (rng.random(len(sound), np.float32) - 0.5)
+    heard = soxr.resample(_filter(sound.astype(np.float32), response) + floor, RATE, device.rate)
     return heard * min(rng.uniform(0.03, 0.06) / heard.std(), 0.98 / np.abs(heard).max())
 
 
 def _tone(rng: np.random.Generator, name: str, size: int) -> np.ndarray:
     pitches, harmonics = _TONES[name]
-    glide = 1 + 0.05 * np.sin(np.linspace(0, rng.uniform(2, 5), size) + rng.uniform(0, 6))
-    angle = 2 * np.pi * np.cumsum(rng.uniform(*pitches) * glide) / RATE
+    glide = 1 + 0.05 * np.sin(
+        np.linspace(0, rng.uniform(2, 5), size, dtype=np.float32) + rng.uniform(0, 6)
+    )
+    angle = (2 * np.pi * np.cumsum(rng.uniform(*pitches) * glide) / RATE).astype(np.float32)
     return 2.5 * np.sum([a * np.sin(k * angle) for k, a in enumerate(harmonics, 1)], axis=0)
 
 
@@ -127,7 +128,7 @@ def _crackles(rng: np.random.Generator, name: str, size: int) -> np.ndarray:
     for position in np.arange(0, size - step, step):
         start = int(position + rng.uniform(0, 0.6) * step)
         click = np.cos(2 * np.pi * rng.uniform(*pitches) * time) * np.exp(-time / decay)
-        sound[start : start + len(time)] += rng.uniform(14, 22) * click
+        sound[start : start + len(time)] += rng.uniform(18, 28) * click
     return sound[:size]
 
 
@@ -136,7 +137,7 @@ def _padded(size: int) -> int:
 
 
 def _frequencies(size: int) -> np.ndarray:
-    return np.fft.rfftfreq(_padded(size), 1 / RATE)
+    return np.fft.rfftfreq(_padded(size), 1 / RATE).astype(np.float32)
 
 
 def _low_pass(hertz: np.ndarray, corner: float, order: float) -> np.ndarray:
@@ -144,9 +145,12 @@ def _low_pass(hertz: np.ndarray, corner: float, order: float) -> np.ndarray:
 
 
 def _filter(sound: np.ndarray, response: np.ndarray) -> np.ndarray:
-    return np.fft.irfft(np.fft.rfft(sound, _padded(len(sound))) * response)[: len(sound)]
+    spectrum = np.fft.rfft(sound, _padded(len(sound)), norm="ortho")
+    return np.fft.irfft(spectrum * response, norm="ortho")[: len(sound)]
 
 
 def _noise(rng: np.random.Generator, size: int, response: np.ndarray) -> np.ndarray:
-    noise = _filter(rng.standard_normal(size), response)
+    """Noise of unit power, whose spectrum follows `response`."""
+    spectrum = (rng.random(2 * len(response), np.float32) - 0.5).view(np.complex64)
+    noise = np.fft.irfft(spectrum * response)[:size]
     return noise / noise.std()

@@ -147,7 +147,7 @@ def _unzip(path: Path, cache: Path, wanted: Callable[[str], bool]) -> Path:
             key = hashlib.sha256(repr(listing).encode()).hexdigest()[:16]
             return make_once(cache / "unzipped" / key, fill)
     except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, UnicodeError) as error:
-        raise InputError(f"{path}: cannot be unzipped; it may be cut off ({error}).") from error
+        raise InputError(f"{path}: cannot be unzipped, and may be cut off ({error}).") from error
 
 
 def _members(
@@ -168,5 +168,7 @@ def _members(
         if wanted(name.name) or name.suffix.lower() == ".zip":
             if member.flag_bits & 1:
                 raise InputError(f"{path}: needs a password. Unzip it first.")
-            members[PurePosixPath(path.stem) / name] = member
+            members[PurePosixPath(path.stem.strip("."), name)] = (
+                member  # The stem may name a split.
+            )
     return members

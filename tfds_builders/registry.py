@@ -26,7 +26,7 @@ def read(name: str, path: Path, cache: Path) -> reading.Listing:
     if name not in READERS:
         raise unknown("corpus", name, READERS)
     reader = READERS[name]
-    found = files.find(path, cache, _is_wanted)
+    found = files.find(path.absolute(), cache, _is_wanted)
     own = [file for file in found if reader.owns(file.name)]
     if not own:
         raise InputError(f"{path}: holds no {reader.title} recordings.")

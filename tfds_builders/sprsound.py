@@ -11,7 +11,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from tfds_builders import reading, tables
+from tfds_builders import reading, sound, tables
 from tfds_builders.errors import InputError
 from tfds_builders.records import Event, Recording
 
@@ -23,32 +23,39 @@ LABELS = ("Normal", "CAS", "DAS", "CAS & DAS", "Poor Quality")
 
 _HOMEPAGE = "https://github.com/SJTU-YONGFU-RESEARCH-GRP/SPRSound"
 _NAME = re.compile(r"(\d*)_(\d+(?:\.\d+)?)_([01])_(p\d+)_(\d+)\.\w+", re.I)
-_FOLDER = re.compile(r"(?:(inter|intra)_)?(train|test)_?(20\d\d)?(?:_json|_wav)?", re.I)
-_SPLITS_2022 = ("train", "test_inter", "test_intra", "test")
+# `test2023_json`, `test_json/inter_test_json`, `valid_classification_json/2023`...
+_FOLDER = re.compile(
+    r"(?:(?P<kind>inter|intra)_)?(?P<side>train|test|valid)(?:_?(?P<year>20\d\d))?"
+    r"(?:_classification|(?<=\d)_detection)?(?:_json|_wav)?(?:/(?P<subfolder>20\d\d))?"
+)
+_SPLITS_2022 = ("", "train", "test_inter", "test_intra", "test")
 
 
 def owns(name: str) -> bool:
-    path = Path(name)
-    return bool(_NAME.fullmatch(name)) and (
-        path.suffix.lower() == ".json" or reading.is_audio(path)
-    )
+    return bool(_NAME.fullmatch(name)) and name.lower().endswith((".json", *sound.SUFFIXES))
 
 
 def read(own: Sequence[Path], others: Sequence[Path]) -> reading.Listing:
-    # The publisher's repository also holds examples, and copies made for other challenges.
-    placed = [path for path in own if _split(path)]
     audio, notes = collections.defaultdict(list), collections.defaultdict(list)
+    placed = set()
     for path in own:
-        (audio if reading.is_audio(path) else notes)[path.stem.lower()].append(path)
+        name = path.stem.lower()
+        (audio if reading.is_audio(path) else notes)[name].append(path)
+        if _split(path):
+            placed.add(name)
     if not notes:
         raise InputError(f"{own[0].parent}: SPRSound's JSON annotations are missing ({_HOMEPAGE}).")
     everything = {*audio, *notes}
-    names = {path.stem.lower() for path in placed} or everything
+    names = placed or everything  # The publisher's repository also holds examples.
     annotated = sorted(names & set(notes))
     entries = _settle_test([_entry(name, notes[name], audio[name]) for name in annotated])
 
     gaps = reading.note("Recordings left out for want of annotations", names - set(notes))
-    warnings = reading.note("Recordings left out, being in no split's folder", everything - names)
+    unlabelled = [entry.recording.name for entry in entries if not entry.recording.label]
+    warnings = [
+        *reading.note("Recordings left out, being in no split's folder", everything - names),
+        *reading.note("Recordings with events, but no label as a whole", unlabelled),
+    ]
     splits = {entry.recording.split for entry in entries}
     no_split = (
         "This copy of SPRSound lacks the folders that give its official split: train2022_json, "
@@ -60,28 +67,35 @@ def read(own: Sequence[Path], others: Sequence[Path]) -> reading.Listing:
 
 def _split(path: Path) -> str:
     """The split that a file's folder names. `test` is either of 2022's test sets."""
-    if not (match := _FOLDER.fullmatch(path.parent.name.lower())):
+    folders = [part.lower() for part in path.parts[-3:-1]]
+    if not (match := _FOLDER.fullmatch("/".join(folders)) or _FOLDER.fullmatch(folders[-1])):
         return ""
-    kind, side, year = match.groups()
-    if side == "train":
+    if match["side"] == "train":
         return "train"
-    return f"test_{year}" if year not in (None, "2022") else f"test_{kind}" if kind else "test"
+    if (year := match["year"] or match["subfolder"]) not in (None, "2022"):
+        return f"test_{year}"
+    return f"test_{match['kind']}" if match["kind"] else "test"
 
 
-def _placed(copies: Sequence[Path]) -> list[Path]:
-    """The copies that are in a split's folder, if any are."""
-    return [path for path in copies if _split(path)] or list(copies)
+def _placed(copies: Sequence[Path]) -> tuple[list[Path], str]:
+    """The copies whose folders say most about their split, and that split."""
+    splits = [_split(path) for path in copies]
+    best = max(splits, key=lambda split: (split not in ("", "test"), split), default="")
+    for path, split in zip(copies, splits, strict=True):
+        if not best.startswith(split):
+            other = copies[splits.index(best)]
+            raise InputError(f"{path} and {other} put one recording in two splits.")
+    return [path for path, split in zip(copies, splits, strict=True) if split == best], best
 
 
 def _entry(name: str, notes: Sequence[Path], audio: Sequence[Path]) -> reading.Entry:
-    notes, audio = _placed(notes), _placed(audio)
-    splits = {_split(path) for path in notes}
-    if len(splits - {"test"}) > 1 or {"train", "test"} <= splits:
-        raise InputError(f"{notes[0]} and {notes[-1]} put one recording in two splits.")
-    split = max(splits, key=len) or (_split(audio[0]) if audio else "")
+    (notes, split), (audio, audio_split) = _placed(notes), _placed(audio)
+    split = split or audio_split
     label, events = reading.agreed(
         notes, _annotations, lambda found: (found[0], collections.Counter(e for e, _ in found[1]))
     )
+    if not label and split in _SPLITS_2022:  # From 2024 on, only the events are labelled.
+        raise InputError(f"{notes[0]}: lacks the key record_annotation.")
     patient, age, sex, location, _ = name.split("_")
     recording = Recording(
         corpus="sprsound",
@@ -98,15 +112,14 @@ def _entry(name: str, notes: Sequence[Path], audio: Sequence[Path]) -> reading.E
 
 def _settle_test(entries: list[reading.Entry]) -> list[reading.Entry]:
     """Tells 2022's test sets apart as the publisher does: intra's patients are also in train."""
-    trained = {e.recording.patient for e in entries if e.recording.split == "train"}
-    settled = []
-    for entry in entries:
-        recording = entry.recording
-        if recording.split == "test" and trained:
-            split = "test_intra" if recording.patient in trained - {""} else "test_inter"
-            recording = dataclasses.replace(recording, split=split)
-        settled.append(dataclasses.replace(entry, recording=recording))
-    return settled
+    trained = {e.recording.patient for e in entries if e.recording.split == "train"} - {""}
+
+    def settle(entry: reading.Entry) -> reading.Entry:
+        split = "test_intra" if entry.recording.patient in trained else "test_inter"
+        recording = dataclasses.replace(entry.recording, split=split)
+        return dataclasses.replace(entry, recording=recording)
+
+    return [settle(e) if trained and e.recording.split == "test" else e for e in entries]
 
 
 def _annotations(path: Path) -> tuple[str, list[tuple[Event, str]]]:
@@ -117,9 +130,10 @@ def _annotations(path: Path) -> tuple[str, list[tuple[Event, str]]]:
         raise InputError(f"{path}, line {error.lineno}: not valid JSON ({error.msg}).") from error
     except (RecursionError, ValueError) as error:
         raise InputError(f"{path}: not valid JSON ({error}).") from error
-    label = _field(content, str(path), "record_annotation", "recording_annotation")
-    label = tables.choice(str(label), LABELS, str(path), "record_annotation")
-    listed = _field(content, str(path), "event_annotation") or []
+    fields = _fields(content, str(path), "event_annotation")
+    label = fields.get("record_annotation") or fields.get("recording_annotation") or ""
+    label = label and tables.choice(str(label), LABELS, str(path), "record_annotation")
+    listed = fields["event_annotation"] or []
     if not isinstance(listed, list):
         raise InputError(f"{path}: event_annotation must be a list.")
     lines = [text.count("\n", 0, key.start()) + 1 for key in re.finditer(r'"start"\s*:', text)]
@@ -131,20 +145,21 @@ def _annotations(path: Path) -> tuple[str, list[tuple[Event, str]]]:
 
 
 def _event(item: Any, place: str) -> tuple[Event, str]:
-    start, end = (
-        tables.number(str(_field(item, place, key)).strip(), place, f"the {key}") / 1000
-        for key in ("start", "end")
-    )
+    fields = _fields(item, place, "start", "end", "type")
+    start = tables.number(str(fields["start"]).strip(), place, "the start") / 1000
+    end = tables.number(str(fields["end"]).strip(), place, "the end") / 1000
     aliases = {"Wheeze & Crackle": "Wheeze+Crackle"}
-    label = tables.choice(str(_field(item, place, "type")), EVENTS, place, "event type", aliases)
+    label = tables.choice(str(fields["type"]), EVENTS, place, "event type", aliases)
     return reading.event(start, end, label, place)
 
 
-def _field(content: Any, place: str, *spellings: str) -> Any:
-    for key, value in content.items() if isinstance(content, dict) else ():
-        if key.strip().lower() in spellings:
-            return value
-    raise InputError(f"{place}: lacks the key {' or '.join(spellings)}.")
+def _fields(content: Any, place: str, *required: str) -> dict[str, Any]:
+    """A JSON object's fields, under keys in lower case."""
+    fields = {k.strip().lower(): v for k, v in content.items()} if isinstance(content, dict) else {}
+    for key in required:
+        if key not in fields:
+            raise InputError(f"{place}: lacks the key {key}.")
+    return fields
 
 
 READER = reading.Reader(
@@ -154,5 +169,5 @@ READER = reading.Reader(
     published=2683,
     owns=owns,
     read=read,
-    counts=lambda recording: recording.split in ("", *_SPLITS_2022),
+    counts=lambda recording: recording.split in _SPLITS_2022,
 )

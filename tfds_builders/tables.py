@@ -6,7 +6,7 @@ import csv
 import dataclasses
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 
 from tfds_builders.errors import InputError
@@ -99,9 +99,15 @@ def number(text: str, place: str, what: str) -> float:
 
 
 def choice(
-    text: str, valid: Iterable[str], place: str, what: str, aliases: Mapping[str, str] | None = None
+    text: str,
+    valid: Collection[str],
+    place: str,
+    what: str,
+    aliases: Mapping[str, str] | None = None,
 ) -> str:
     """The valid name that `text` spells, whatever its letter case and spaces."""
+    if text in valid:
+        return text
     names = {name: name for name in valid}
     for spelling, name in {**names, **(aliases or {})}.items():
         if "".join(spelling.casefold().split()) == "".join(text.casefold().split()):
