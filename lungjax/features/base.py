@@ -55,10 +55,11 @@ def frequency_range(sample_rate: int, fmin: float, fmax: float | None) -> tuple[
     """Checks `fmin` and `fmax`, in Hz. No `fmax` means half the sample rate."""
     nyquist = sample_rate / 2
     fmax = nyquist if fmax is None else fmax
-    if not 0 <= fmin < fmax <= nyquist:
+    are_numbers = isinstance(fmin, numbers.Real) and isinstance(fmax, numbers.Real)
+    if not (are_numbers and 0 <= fmin < fmax <= nyquist):
         raise InputError(
             f"Settings need 0 <= fmin < fmax <= {nyquist:g} Hz (half the sample rate), "
-            f"but fmin is {fmin:g} and fmax is {fmax:g}."
+            f"but fmin is {fmin!r} and fmax is {fmax!r}."
         )
     return fmin, fmax
 

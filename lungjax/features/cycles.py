@@ -18,7 +18,7 @@ _AROUND_PEAK = np.array([-0.8, 1.7])  # seconds
 _SHORTEST_BUCKET = 2**17  # samples: 33 s
 
 
-def find_cycles(audio: np.ndarray, *, sample_rate: int, distance: float = 1.5) -> np.ndarray:
+def find_cycles(audio: np.ndarray, *, sample_rate: int, distance: float = 1.0) -> np.ndarray:
     """The start and end of each cycle in seconds, [cycles, 2], in order.
 
     A cycle runs from 0.8 s before a peak of the spectral centroid to 1.7 s after it. Cycles may
@@ -27,14 +27,15 @@ def find_cycles(audio: np.ndarray, *, sample_rate: int, distance: float = 1.5) -
     Args:
         audio: One recording, [samples].
         sample_rate: In Hz. The centroid is always taken at 4 kHz.
-        distance: The least time between two peaks, in seconds.
+        distance: The least time between two peaks, in seconds. The default fits ICBHI's training
+            cycles best (benchmarks/cycles.py).
     """
     check_counts(sample_rate=sample_rate)
     audio = np.asarray(audio, np.float32)
     if audio.ndim != 1:
         raise InputError(f"Cycles are found in one mono recording, not in shape {audio.shape}.")
-    if not 0 < distance < math.inf:
-        raise InputError(f"Setting distance must be a positive number of seconds, not {distance}.")
+    if not (isinstance(distance, int | float) and 0 < distance < math.inf):
+        raise InputError(f"Setting distance must be a positive time in seconds, not {distance!r}.")
     duration = len(audio) / sample_rate
     if sample_rate != _RATE:
         audio = soxr.resample(audio, sample_rate, _RATE)

@@ -35,7 +35,7 @@ def stack(
         **settings: `sample_rate`, `bands`, `hop` and any others. Each front end is given those
             that it takes.
     """
-    functions = [_look_up(part.strip()) for part in name.split("+")]
+    functions = [_look_up(part.strip()) for part in str(name).split("+")]
     _check_names(settings)
     check_counts(**settings)
     audio = jnp.asarray(audio, jnp.float32)

@@ -132,7 +132,7 @@ def _band_power(
     # A block is `size` frames: `kept` of them between two margins that the FFT wraps around.
     frames = count_frames(audio.shape[-1], hop)
     margin = math.ceil(seconds * sample_rate / 2 / hop + 0.5)
-    count = math.ceil(frames / (32 * margin))
+    count = math.ceil(frames / (16 * margin))
     kept = math.ceil(frames / count)
     size = next_fast_len(kept + 2 * margin, real=True)
     blocks = frame(audio, start=-margin * hop, length=size * hop, hop=kept * hop, frames=count)
@@ -140,11 +140,11 @@ def _band_power(
     spectra = jnp.fft.fft(blocks) if past_nyquist else jnp.fft.rfft(blocks)
 
     powers = []
-    for octave in _octaves(centres / sample_rate):
+    for group in _half_octaves(centres / sample_rate):
         # A wavelet's power changes more slowly than its carrier: one instant a period is enough.
-        needed = max(8, math.ceil(_SUPPORT / 2 * octave[-1] * hop))
+        needed = max(8, math.ceil(_SUPPORT / 2 * group[-1] * hop))
         instants = next_fast_len(needed, real=True) if average else 1
-        powers.append(_mean_power(spectra, gain, octave, size, hop, instants))
+        powers.append(_mean_power(spectra, gain, group, size, hop, instants))
     power = jnp.concatenate(powers, axis=-2)[..., margin : margin + kept].swapaxes(-2, -3)
     return power.reshape(*power.shape[:-2], count * kept)[..., :frames]
 
@@ -171,10 +171,10 @@ def _mean_power(
     return power.reshape(*power.shape[:-1], frames, instants).mean(axis=-1)
 
 
-def _octaves(frequencies: np.ndarray) -> list[np.ndarray]:
-    """Log-spaced frequencies in even groups of at most an octave."""
-    octaves = math.ceil(math.log2(frequencies[-1] / frequencies[0]))
-    return np.array_split(frequencies, np.clip(octaves, 1, len(frequencies)))
+def _half_octaves(frequencies: np.ndarray) -> list[np.ndarray]:
+    """Log-spaced frequencies in even groups of at most half an octave."""
+    groups = math.ceil(2 * math.log2(frequencies[-1] / frequencies[0]))
+    return np.array_split(frequencies, np.clip(groups, 1, len(frequencies)))
 
 
 def _log_range(sample_rate: int, fmin: float, fmax: float | None) -> tuple[float, float]:
