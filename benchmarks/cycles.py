@@ -44,8 +44,8 @@ def agreement(found: Sequence[Spans], annotated: Sequence[Spans], match: Match) 
     """Precision, recall and F1 in percent over all recordings. A cycle has at most one match."""
     tables = (match(ours, theirs) for ours, theirs in zip(found, annotated, strict=True))
     hits = sum(table[linear_sum_assignment(table, maximize=True)].sum() for table in tables)
-    counts = sum(map(len, found)), sum(map(len, annotated))
-    return 100 * hits / np.maximum([*counts, np.mean(counts)], 1)
+    counts = np.array([sum(map(len, found)), sum(map(len, annotated))])
+    return 100 * hits / np.maximum(np.append(counts, counts.mean()), 1)
 
 
 def plain_cuts(duration: float) -> Spans:
