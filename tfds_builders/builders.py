@@ -45,7 +45,7 @@ class _FastWriter:
             writer.close()
 
 
-class CorpusBuilder(tfds.core.ShardBasedBuilder, skip_registration=True):
+class CorpusBuilder(tfds.core.ShardBasedBuilder, skip_registration=True):  # type: ignore[call-arg]
     """One example per recording that has audio, in the publisher's splits, sorted by name.
 
     It is shard-based because TFDS's usual builder holds up to 1 GB of examples to shuffle them.

@@ -17,7 +17,7 @@ _SPLIT_MIRROR = (
     "https://raw.githubusercontent.com/jaygshah/ICBHI/"
     f"c88d99c53f1da0094bf9fec65fdd79a1c0f5f7ad/{SPLIT_FILE}"
 )
-_TIME = re.compile(r"[-+]?[.,]?\d[\d.,]*(e[-+]?\d+)?", re.I)
+_COLUMNS = dict.fromkeys(("start|begin", r"\bend|stop", "crackle", "wheez"), tables.NUMBER)
 _FLAGS = {"0": 0, "1": 1, "false": 0, "true": 1, "no": 0, "yes": 1}
 
 
@@ -27,7 +27,8 @@ def owns(name: str) -> bool:
 
 
 def read(own: Sequence[Path], others: Sequence[Path]) -> reading.Listing:
-    audio, texts = collections.defaultdict(list), collections.defaultdict(list)
+    audio: dict[str, list[Path]] = collections.defaultdict(list)
+    texts: dict[str, list[Path]] = collections.defaultdict(list)
     for path in own:
         name = icbhi_lists.recording_name(path.name, str(path))
         (audio if reading.is_audio(path) else texts)[name].append(path)
@@ -79,9 +80,8 @@ def read(own: Sequence[Path], others: Sequence[Path]) -> reading.Listing:
 
 def _cycles(path: Path) -> list[tuple[Event, str]]:
     rows = tables.read_rows(path)
-    body = tables.select(rows, ("start|begin", r"\bend|stop", "crackle", "wheez"), _TIME)
     cycles = []
-    for row in body or rows[-1:]:  # Text without a table is at fault too.
+    for row in tables.select(rows, _COLUMNS) or rows[-1:]:  # Text without a table is at fault too.
         if len(row.cells) != 4:
             raise InputError(
                 f"{row.place}: expected 4 values (start, end, crackles, wheezes), "

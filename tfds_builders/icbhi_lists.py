@@ -23,7 +23,7 @@ DIAGNOSES = (
 
 _RENAMED = {"226_1b1_Pl_sc_Meditron": "226_1b1_Pl_sc_LittC2SE"}
 _PATIENT = re.compile(r"(\d{1,9})([.,]0+)?")
-_PATIENT_HEADING = r"patient|\bp?id\b"
+_PATIENT_COLUMN = {r"patient|\bp?id\b": tables.NUMBER}
 # Hashes of the official list's names, and of its names with their sides.
 _OFFICIAL_NAMES, _OFFICIAL_SIDES = "9a6b41ccf3e0d223", "4f8444bdad5f070b"
 
@@ -69,11 +69,10 @@ def demographics(paths: Sequence[Path], patients: Set[str]) -> dict[str, tuple[f
 
 @dataclasses.dataclass(frozen=True)
 class _List:
-    """A kind of list: patterns for its file names, headings and keys, and how a row is read."""
+    """A kind of list: patterns for its file names and columns, and how a row is read."""
 
     file_name: str
-    columns: tuple[str, ...]
-    key: re.Pattern[str]
+    columns: dict[str, str]
     parse: Callable[[Sequence[str], str], tuple[str, Any]]
 
     def names(self, path: Path) -> bool:
@@ -90,7 +89,7 @@ class _List:
         return found
 
     def _rows(self, path: Path) -> list[tables.Row]:
-        return tables.select(tables.read_rows(path), self.columns, self.key)
+        return tables.select(tables.read_rows(path), self.columns)
 
     def _item(self, row: tables.Row) -> _Item:
         return (*self.parse((*row.cells, "", ""), row.place), row.place)
@@ -133,18 +132,18 @@ def _person(cells: Sequence[str], place: str) -> tuple[str, tuple[float | None, 
 
 
 _SPLIT = _List(
-    "icbhi_challenge_train_test|official_split", ("record|file|name", "split|set|side"), NAME, _side
+    "icbhi_challenge_train_test|official_split",
+    {"record|file|name": NAME.pattern, "split|set|side": "train|test"},
+    _side,
 )
 _DIAGNOSES = _List(
     "(icbhi_challenge|patient)_diagnosis",
-    (_PATIENT_HEADING, "diagnos|disease"),
-    _PATIENT,
+    {**_PATIENT_COLUMN, "diagnos|disease": "|".join(DIAGNOSES)},
     _diagnosis,
 )
 _DEMOGRAPHICS = _List(
     "(icbhi_challenge_)?demographic_info(rmation)?",
-    (_PATIENT_HEADING, r"\bage", "sex|gender"),
-    _PATIENT,
+    {**_PATIENT_COLUMN, r"\bage": tables.NUMBER, "sex|gender": "F|M"},
     _person,
 )
 

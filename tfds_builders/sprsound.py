@@ -36,7 +36,8 @@ def owns(name: str) -> bool:
 
 
 def read(own: Sequence[Path], others: Sequence[Path]) -> reading.Listing:
-    audio, notes = collections.defaultdict(list), collections.defaultdict(list)
+    audio: dict[str, list[Path]] = collections.defaultdict(list)
+    notes: dict[str, list[Path]] = collections.defaultdict(list)
     placed = set()
     for path in own:
         name = path.stem.lower()

@@ -6,14 +6,15 @@ import csv
 import dataclasses
 import math
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from pathlib import Path
 
 from tfds_builders.errors import InputError
 
 MAX_BYTES = 64 * 2**20
+NUMBER = r"[+-]?([0-9]+([.,][0-9]*)?|[.,][0-9]+)([eE][+-]?[0-9]+)?"
 
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE | re.ASCII)
+_COMMENT = re.compile(r"\s*#(?![A-Z/0]+[!?]|N/A|NV|#+[\t,;])")  # But not a spreadsheet's errors.
 _MARKS = (  # UTF-32's little-endian mark begins with UTF-16's.
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -56,7 +57,7 @@ def read_rows(path: Path) -> list[Row]:
     lines = {
         number: line
         for number, line in enumerate(re.split(r"\r\n|\r|\n", read_text(path)), 1)
-        if line.strip() and not line.lstrip().startswith("#")
+        if line.strip() and not _COMMENT.match(line)
     }
     votes = collections.Counter(_separator(line) for line in reversed(lines.values()))
     separator = max(votes, key=votes.__getitem__, default=" ")
@@ -69,33 +70,30 @@ def read_rows(path: Path) -> list[Row]:
     return [Row(row.place, row.cells[margin:]) for row in rows]
 
 
-def select(rows: Sequence[Row], columns: Sequence[str], data: re.Pattern[str]) -> list[Row]:
+def select(rows: Sequence[Row], columns: Mapping[str, str]) -> list[Row]:
     """Drops the titles and header above a table, and orders its cells as `columns`.
 
     Args:
         rows: From `read_rows`.
-        columns: A pattern for each column's heading. Without such a header, the order stands.
-        data: Matches a cell that only data holds. The table starts at the first row that begins
-            with such a cell, or half consists of them.
+        columns: For each column, a pattern for its heading and one for its values. Without a
+            header, the table starts at the first row whose first cell, or half of whose cells,
+            hold such values; so a faulty first row is not taken for a title.
     """
     for index, row in enumerate(rows):
-        hits = [bool(data.fullmatch(cell)) for cell in row.cells]
-        if hits[0] or (sum(hits) > 1 and 2 * sum(hits) >= len(hits)):
+        pairs = zip(columns.values(), row.cells, strict=False)
+        hits = [bool(re.fullmatch(values, cell, re.IGNORECASE)) for values, cell in pairs]
+        if hits[0] or 2 * sum(hits) >= max(len(columns), len(row.cells)):
             return list(rows[index:])
         if order := _find_columns(row, columns):
             return [_reorder(below, order, len(row.cells)) for below in rows[index + 1 :]]
     return []
 
 
-def is_number(text: str) -> bool:
-    return bool(_NUMBER.fullmatch(text)) and math.isfinite(float(text.replace(",", ".")))
-
-
 def number(text: str, place: str, what: str) -> float:
     """A finite number, with a decimal point or comma."""
-    if not is_number(text):
-        raise InputError(f"{place}: {what} must be a number, not {text[:40]!r}.")
-    return float(text.replace(",", "."))
+    if re.fullmatch(NUMBER, text) and math.isfinite(value := float(text.replace(",", "."))):
+        return value
+    raise InputError(f"{place}: {what} must be a number, not {text[:40]!r}.")
 
 
 def choice(
@@ -138,7 +136,7 @@ def _split(line: str, separator: str, place: str) -> tuple[str, ...]:
     return tuple(cells)
 
 
-def _find_columns(row: Row, columns: Sequence[str]) -> list[int] | None:
+def _find_columns(row: Row, columns: Iterable[str]) -> list[int] | None:
     order = []
     for column in columns:
         hits = [i for i, cell in enumerate(row.cells) if re.search(column, cell, re.IGNORECASE)]

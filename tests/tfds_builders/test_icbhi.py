@@ -56,7 +56,10 @@ def test_either_name_of_recording_226_and_a_list_with_both(icbhi, recordings, wr
         (CYCLES, "0,036 1,5 0 0\n1,5 2,9 1 0"),
         (CYCLES, "1.5,2.9,1.0,0.0\n.036,1.5,FALSE,false"),
         (CYCLES, "Patient 101\n\nWheezes,Crackles,Start,End\n0,0,0.036,1.5\n0,1,1.5,2.9"),
-        (DIAGNOSES, "Patient number,Diagnosis\n101, urti\n102,HEALTHY\n226.0,Pneumonia"),
+        (
+            DIAGNOSES,
+            "ICBHI 2017\nPatient number,Diagnosis\n101, urti\n102,HEALTHY\n226.0,Pneumonia",
+        ),
         (DIAGNOSES, "Diagnosis;ID\nURTI;101\nHealthy;102\nPneumonia;226".encode("utf-16")),
         (
             SPLIT,
@@ -81,6 +84,8 @@ def test_text_as_people_save_it(icbhi, recordings, write, name, text):
         (CYCLES, "0\t1\t2\t0", "line 1: crackles and wheezes must be 0 or 1"),
         (CYCLES, "0\t1\t0\t0\n1\t2\t0", "line 2: expected 4 values"),
         (CYCLES, "0,036,1,5,0,0", "line 1: expected 4 values"),
+        (CYCLES, "#VALUE!,1,0,0\n1,2,0,0", "line 1: the start must be a number"),
+        (DIAGNOSES, "n/a,URTI\n102,Healthy", "line 1: 'n/a' is not a patient number"),
         (CYCLES, "<html>", "line 1: expected 4 values"),
         (DIAGNOSES, "101\tURTI\n102\tFlu", "line 2: unknown diagnosis 'Flu'"),
         (DIAGNOSES, "101\tURTI\n101\tCOPD", "line 2: 101 is COPD here, but URTI in .*line 1"),

@@ -67,6 +67,7 @@ def test_lossy_formats_have_no_glitch_between_reads(tmp_path, write, format, sub
         pytest.param(patched(WAV, 28, "<IH", 32_000, 4), id="byte rate and block align"),
         pytest.param(patched(WAV, 32, "<H", 0), id="block align 0"),
         pytest.param(patched(WAV_24, 32, "<H", 4), id="24 bits, block align 4"),
+        pytest.param(patched(WAV_24, 28, "<IH", 32_000, 4), id="24 bits, both as for 32"),
         pytest.param(patched(WAV, 40, "<I", 0), id="length 0"),
         pytest.param(patched(patched(WAV, 40, "<I", 0), 4, "<I", 0), id="both lengths 0"),
         pytest.param(patched(patched(WAV, 40, "<I", 4000), 4, "<I", 4036), id="stale length"),

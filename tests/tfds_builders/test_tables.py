@@ -1,14 +1,13 @@
 import contextlib
 import itertools
 import random
-import re
 
 import pytest
 
 from tfds_builders import tables
 from tfds_builders.errors import InputError
 
-DATA = re.compile(r"[\d.,]+")
+TIMES = {"start": tables.NUMBER, "end": tables.NUMBER}
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
 
 
@@ -27,20 +26,20 @@ def test_every_way_of_saving_gives_the_same_table(tmp_path, write, encoding):
         lines = [*top, "{2}0{1}5{2}{0}{2}1{1}25{2}{0}râle", "{0}{0}", "2{0}3{0}none{0}", ""]
         text = newline.join(lines).format(separator, point, quote)
         rows = tables.read_rows(write(tmp_path / "a", text.encode(encoding)))
-        found = cells(tables.select(rows, ("start", "end", "label"), DATA))
+        found = cells(tables.select(rows, {**TIMES, "label": "none"}))
         assert found == [(f"0{point}5", f"1{point}25", "râle"), ("2", "3", "none")], text
 
 
 def test_a_header_orders_the_columns_and_lines_keep_their_numbers(tmp_path, write):
     path = write(tmp_path / "a.csv", "sep=;\n# A note\n\n;id;End;Start\n;7;2;1\n\x1a")
-    rows = tables.select(tables.read_rows(path), ("start", "end"), DATA)
+    rows = tables.select(tables.read_rows(path), TIMES)
     assert rows == [tables.Row(f"{path}, line 5", ("1", "2"))]
 
 
 def test_a_row_wider_than_its_header_is_ambiguous(tmp_path, write):
     rows = tables.read_rows(write(tmp_path / "a.csv", "start,end\n0,5,1,5\n"))
     with pytest.raises(InputError, match=r"a\.csv, line 2: 4 cells under a header of 2"):
-        tables.select(rows, ("start", "end"), DATA)
+        tables.select(rows, TIMES)
 
 
 @pytest.mark.parametrize("data", [bytes(64), b"PK\x03\x04\x14\0\x06\0 a spreadsheet"])
@@ -63,7 +62,7 @@ def test_any_bytes_give_rows_or_a_message(tmp_path, write):
     for _ in range(1000):
         path = write(tmp_path / "a", b"".join(rng.choices(pieces, k=rng.randrange(25))))
         with contextlib.suppress(InputError):
-            rows = tables.select(tables.read_rows(path), ("a",), DATA)
+            rows = tables.select(tables.read_rows(path), {"a": tables.NUMBER})
             assert all(cell == cell.strip() for row in rows for cell in row.cells)
             read += bool(rows)
     assert read > 50
