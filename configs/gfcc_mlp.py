@@ -20,7 +20,7 @@ def get_config() -> ConfigDict:
         model=dict(name="mlp", hidden=(512, 256, 64)),
         losses=dict(cross_entropy=dict(weight=1.0)),
         optimizer=dict(learning_rate=1e-3),
-        batch_size=32,
+        batch_size=128,
         epochs=100,
         select="last",
         checkpoint_every=5_000,

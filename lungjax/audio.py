@@ -11,10 +11,12 @@ from tfds_builders import sound
 
 SILENCE = 1e-4
 """A recording whose samples span less than this (about three steps of 16 bits) holds no signal."""
+FLAT = 0.75
+"""The least ratio of geometric to arithmetic mean power that counts as white noise."""
 
 
 def read(path: Path, rate: int) -> tuple[np.ndarray, bool]:
-    """A file's samples at `rate`, and whether it is silent. Only one block is held at its own rate."""
+    """A file's samples at `rate`, resampled block by block, and whether it is silent."""
     extremes: list[float] = []
 
     def watched() -> Iterator[np.ndarray]:
@@ -27,7 +29,7 @@ def read(path: Path, rate: int) -> tuple[np.ndarray, bool]:
 
 
 def mix_down(samples: np.ndarray) -> np.ndarray:
-    """Mono samples from a caller's `[samples]` or `[samples, channels]`, float or signed integer."""
+    """Mono samples from `[samples]` or `[samples, channels]`, float or signed integer."""
     samples = np.asarray(samples)
     require(samples.dtype.kind in "fi", f"Samples must be floats or integers, not {samples.dtype}.")
     require(samples.size, "There are no samples.")
@@ -42,6 +44,18 @@ def mix_down(samples: np.ndarray) -> np.ndarray:
 
 def is_silent(samples: np.ndarray) -> bool:
     return bool(np.ptp(samples) < SILENCE)
+
+
+def is_white_noise(samples: np.ndarray, rate: int) -> bool:
+    """Whether eight bands from 100 to 1700 Hz hold like power. A chest's sound falls steeply."""
+    size = rate // 20
+    frames = samples[: len(samples) // size * size].reshape(-1, size)
+    if not len(frames) or rate < 3400:
+        return False
+    frames = frames[:: -(-len(frames) // 2000)]
+    power = np.square(np.abs(np.fft.rfft(frames * np.hanning(size)))).sum(axis=0)
+    bands = power[5:85].reshape(8, 10).sum(axis=1) + 1e-30
+    return bool(np.exp(np.log(bands).mean()) > FLAT * bands.mean())
 
 
 def resample(samples: np.ndarray, source: float, rate: int) -> np.ndarray:

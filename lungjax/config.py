@@ -53,6 +53,8 @@ class Patches:
         frames: The width of a patch.
         overlap: The share of a patch that the next one repeats.
         repeat_to: A shorter clip is repeated up to this many seconds, and to one patch at least.
+        fill: What lengthens it: the clip itself, or `silence`.
+        remove_dc: Whether a clip's mean is first taken away.
         crop: Bins cut from both axes: at random in training, and evenly otherwise.
         standardize: Whether to scale each band by the training items' mean and deviation.
     """
@@ -60,6 +62,8 @@ class Patches:
     frames: int
     overlap: float = 0.0
     repeat_to: float = 0.0
+    fill: Literal["repeat", "silence"] = "repeat"
+    remove_dc: bool = False
     crop: int = 0
     standardize: bool = True
 

@@ -27,10 +27,12 @@ def by_rows(mesh: Mesh) -> NamedSharding:
 def replicate(tree: T, mesh: Mesh) -> T:
     """Copies arrays, which every host holds alike, to every device."""
 
-    def put(leaf: np.ndarray) -> jax.Array:
-        return jax.make_array_from_callback(leaf.shape, everywhere(mesh), lambda _: leaf)
+    def put(leaf: jax.Array | np.ndarray) -> jax.Array:
+        if isinstance(leaf, jax.Array) and leaf.sharding == everywhere(mesh):
+            return leaf
+        return jax.make_array_from_callback(leaf.shape, everywhere(mesh), lambda _: np.array(leaf))
 
-    return jax.tree.map(put, to_host(tree))
+    return jax.tree.map(put, tree)
 
 
 def to_host(tree: T) -> T:

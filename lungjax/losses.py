@@ -1,9 +1,10 @@
 """Pure per-example losses, and their weighted sum.
 
-The names of a loss's positional arguments say what it is given: `logits` `[batch, classes]` or
-`embeddings` `[batch, size]` first, then any of `targets` (`[batch, classes]`, rows that sum to
-one), `counts` (`[classes]` training items) and `teacher` (the teacher's embeddings of the same
-name). Its keyword arguments are its settings.
+The names of a loss's positional arguments say what it is given. First comes one of a model's
+`logits` `[batch, classes]`, `embeddings` `[batch, size]` or `marks`; then any of `targets`
+(`[batch, classes]`, rows that sum to one), `counts` (`[classes]` training items), `marked`
+(the frames' targets) and `teacher` (the teacher's output of the same name). Its keyword
+arguments are its settings.
 """
 
 import fnmatch
@@ -80,6 +81,15 @@ def distillation(embeddings: jax.Array, teacher: jax.Array) -> jax.Array:
     return _norm(embeddings - teacher)
 
 
+def frames(marks: jax.Array, marked: jax.Array) -> jax.Array:
+    """Binary cross-entropy over `[batch, frames, marks]` logits, summed over the marks.
+
+    `marked` has a last axis of two, for present and absent; unannotated frames have neither.
+    """
+    likelihood = marked * jax.nn.log_sigmoid(jnp.stack([marks, -marks], axis=-1))
+    return -likelihood.sum(axis=(2, 3)).mean(axis=1)
+
+
 LOSSES: dict[str, Callable[..., jax.Array]] = {
     "cross_entropy": cross_entropy,
     "kl": kl,
@@ -88,6 +98,7 @@ LOSSES: dict[str, Callable[..., jax.Array]] = {
     "triplet": triplet,
     "contrastive": contrastive,
     "distillation": distillation,
+    "frames": frames,
 }
 
 
@@ -97,6 +108,7 @@ def weighted_sum(
     targets: jax.Array,
     counts: jax.Array,
     teacher: Outputs | None = None,
+    marked: jax.Array | None = None,
 ) -> tuple[jax.Array, dict[str, jax.Array]]:
     """The total loss of a batch, and each term before its weight.
 
@@ -115,22 +127,33 @@ def weighted_sum(
         require(isinstance(weight, int | float), f"losses.{title}.weight must be a number.")
         parameters = inspect.signature(loss).parameters.values()
         kind, *needs = (p.name for p in parameters if p.kind != p.KEYWORD_ONLY)
-        require(teacher or "teacher" not in needs, f"losses.{title} needs a `teacher` stage.")
-        named, pattern = getattr(outputs, kind), term.get("on", _EVERY[kind])
-        if not (names := fnmatch.filter(named, str(pattern))):
-            raise unknown(f"output for losses.{title}.on:", pattern, named)
+        named = _named(outputs, kind)
+        require(named, f"losses.{title} needs a model that gives {kind}.")
+        pattern = str(term.get("on", "embedding" if kind == "embeddings" else "*"))
+        if not (names := fnmatch.filter(named, pattern)):
+            raise unknown(f"output (losses.{title}.on)", pattern, named)
         values[title] = jnp.zeros(())
         for name in names:
-            given = dict(targets=targets, counts=counts)
-            if teacher and "teacher" in needs:
-                given["teacher"] = chosen("output of the teacher", getattr(teacher, kind), name)
+            given = dict(targets=targets, counts=counts, marked=marked)
+            given["teacher"] = teacher and _named(teacher, kind).get(name)
+            for need in needs:
+                require(given[need] is not None, f"losses.{title} needs {_SOURCES.get(need)}.")
             values[title] += loss(named[name], *(given[n] for n in needs), **settings).mean()
         total += weight * values[title]
     require(values, "The config has no losses.")
     return total, values
 
 
-_EVERY = {"logits": "*", "embeddings": "embedding"}
+_SOURCES = {
+    "teacher": "a `teacher` stage with an output of the same name",
+    "marked": "a joint task, such as `sounds`",
+}
+
+
+def _named(outputs: Outputs, kind: str) -> dict[str, jax.Array]:
+    if kind == "marks":
+        return {} if outputs.marks is None else {kind: outputs.marks}
+    return getattr(outputs, kind)
 
 
 def _norm(x: jax.Array) -> jax.Array:

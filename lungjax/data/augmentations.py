@@ -6,14 +6,22 @@ from typing import Literal, NamedTuple
 import jax
 import jax.numpy as jnp
 
+from lungjax.models.stethonet import FLOOR
 from lungjax.settings import require
 
 
 class Batch(NamedTuple):
-    """Patches `[batch, bands, frames, channels]`, and `[batch, classes]` targets that sum to 1."""
+    """Rows of training examples.
+
+    Attributes:
+        patches: `[batch, bands, frames, channels]`.
+        targets: `[batch, classes]`, each row summing to one.
+        marks: `[batch, frames, marks, 2]`, as in `Targets`, if the task has any.
+    """
 
     patches: jax.Array
     targets: jax.Array
+    marks: jax.Array | None = None
 
 
 def mixup(
@@ -49,4 +57,54 @@ def mixup(
     return jax.tree.map(mix, batch)
 
 
-AUGMENTATIONS: dict[str, Callable[..., Batch]] = {"mixup": mixup}
+def stethoscope(
+    key: jax.Array, batch: Batch, *, gain: float = 6.0, colour: float = 4.0, hiss: float = 0.0
+) -> Batch:
+    """Hears each patch, in dB and not standardised, through another random stethoscope.
+
+    Args:
+        gain: The largest change of level, in dB.
+        colour: The deviation, in dB, of the tilt of a smooth random frequency response.
+        hiss: The chance that a floor of noise is laid 25 to 60 dB under the loudest band.
+    """
+    x, keys = batch.patches, jax.random.split(key, 5)
+    rows, bands = x.shape[:2]
+    ripples = jnp.arange(1, 5)[:, None]
+    shapes = jnp.cos(jnp.pi * ripples * jnp.linspace(0, 1, bands)) / ripples
+    response = colour * jax.random.normal(keys[0], (rows, len(shapes))) @ shapes
+    response += jax.random.uniform(keys[1], (rows, 1), minval=-gain, maxval=gain)
+    changed = x + response[:, :, None, None]
+    if hiss:
+        depth = jax.random.uniform(keys[2], (rows, 1, 1, 1), minval=25, maxval=60)
+        depth = jnp.where(jax.random.bernoulli(keys[3], hiss, depth.shape), depth, 200)
+        grain = 3 * jax.random.normal(keys[4], x.shape[1:])
+        noise = changed.max(axis=1, keepdims=True).max(axis=2, keepdims=True) - 10 - depth + grain
+        changed = jnp.maximum(changed, noise)
+    return batch._replace(patches=jnp.where(x > FLOOR, jnp.maximum(changed, FLOOR), x))
+
+
+def shift(key: jax.Array, batch: Batch, *, bands: int = 2) -> Batch:
+    """Moves each patch up or down by at most `bands`, repeating the band at the edge."""
+    rows, count = batch.patches.shape[:2]
+    sources = jnp.arange(count) + jax.random.randint(key, (rows, 1), -bands, bands + 1)
+    moved = jax.vmap(lambda patch, source: patch[source])(batch.patches, sources.clip(0, count - 1))
+    return batch._replace(patches=moved)
+
+
+def mask(key: jax.Array, batch: Batch, *, bands: int = 6) -> Batch:
+    """Holds a run of at most `bands` bands steady, at their level over the patch's sound."""
+    x, (place_key, size_key) = batch.patches, jax.random.split(key)
+    low = jax.random.randint(place_key, (len(x), 1), 0, x.shape[1])
+    above = jnp.arange(x.shape[1]) - low
+    hidden = (above >= 0) & (above < jax.random.randint(size_key, low.shape, 0, bands + 1))
+    sounding = x > FLOOR
+    level = (x * sounding).sum(2, keepdims=True) / jnp.maximum(sounding.sum(2, keepdims=True), 1)
+    return batch._replace(patches=jnp.where(hidden[:, :, None, None] & sounding, level, x))
+
+
+AUGMENTATIONS: dict[str, Callable[..., Batch]] = {
+    "mask": mask,
+    "mixup": mixup,
+    "shift": shift,
+    "stethoscope": stethoscope,
+}

@@ -1,7 +1,6 @@
 """The labelled items of a task, drawn from its corpora."""
 
 import functools
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,7 +9,7 @@ import numpy as np
 from lungjax import audio
 from lungjax.cache import cache_dir, fingerprint
 from lungjax.data.front_end import FrontEnd
-from lungjax.data.tasks import Task
+from lungjax.data.tasks import Task, get_task
 from lungjax.settings import require
 from lungjax.storage import build_once
 from tfds_builders import demo
@@ -20,13 +19,19 @@ from tfds_builders.records import Recording
 
 @dataclass(frozen=True)
 class Item:
-    """A stretch of a recording, in seconds, with its class. Patients are unique in a dataset."""
+    """A stretch of a recording, in seconds. Patients are unique in a dataset.
+
+    Attributes:
+        unit: That of the task which it is an item of.
+        annotation: Its label as the corpus gives it.
+    """
 
     recording: Recording
     patient: str
     start: float
     end: float
-    label: int
+    unit: str
+    annotation: str
 
 
 @dataclass(frozen=True)
@@ -39,7 +44,7 @@ class Dataset:
 
     @functools.cached_property
     def labels(self) -> np.ndarray:
-        return np.array([item.label for item in self.items])
+        return np.array([self.task.index(item.annotation) for item in self.items])
 
     @functools.cached_property
     def patients(self) -> np.ndarray:
@@ -54,49 +59,87 @@ class Dataset:
         return all(corpus.complete for corpus in self.corpora.values())
 
     @property
+    def knows_patients(self) -> bool:
+        return all(item.recording.patient for item in self.items)
+
+    @property
     def fingerprint(self) -> str:
         return fingerprint([corpus.fingerprint for corpus in self.corpora.values()])
+
+    def part(self, task: Task, items: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The positions among `items` of those that `task` classifies, and their classes in it."""
+        rows = [
+            (row, task.index(item.annotation))
+            for row, item in enumerate(self.items[i] for i in items)
+            if item.recording.corpus in task.corpora and (task.parts or item.unit == task.unit)
+        ]
+        positions, labels = np.array(rows, int).reshape(-1, 2).T
+        return positions, labels
+
+    def timed(self, items: np.ndarray) -> np.ndarray:
+        """The positions among `items` of whole recordings with annotated events."""
+        chosen = (self.items[i] for i in items)
+        return np.flatnonzero([i.unit == "recording" and bool(i.recording.events) for i in chosen])
 
     def samples(self, recording: Recording) -> tuple[np.ndarray, int]:
         return self.corpora[recording.corpus].samples(recording.name)
 
 
 def load_dataset(task: Task, data: str | Path | None, front_end: FrontEnd) -> Dataset:
-    """Reads the task's corpora from `data`, or from the demo corpus if that is None."""
-    require(data != "", "--data is empty. Leave it out to use the demo corpus.")
-    corpora = {name: _open(name, task, data) for name in task.corpora}
-    items = tuple(item for corpus in corpora.values() for item in _items(task, corpus, front_end))
+    """Reads the task's corpora from `data`, or from the demo corpus if that is None.
+
+    A joint task makes do with those of its corpora that are there.
+    """
+    corpora = _open(task, data)
+    # Of a joint task's parts, one for each corpus and unit gives the items.
+    parts = [get_task(name) for name in task.parts if name != task.name] or [task]
+    sources = {(name, part.unit): part for part in parts for name in part.corpora}
+    items = tuple(
+        Item(recording, _patient(task, recording), *span, part.unit, annotation)
+        for corpus in corpora.values()
+        for recording in corpus.recordings
+        for (name, _), part in sources.items()
+        if name == corpus.name and recording.has_audio
+        for span, annotation in _spans(part, corpus, recording, front_end)
+    )
     require(items, f"{data}: holds no audio with labels for {task.name}.")
     return Dataset(task, corpora, items)
 
 
-def _open(name: str, task: Task, data: str | Path | None) -> Corpus:
+def _open(task: Task, data: str | Path | None) -> dict[str, Corpus]:
     if data is None:
-        folder = cache_dir() / "demo" / f"{name}-{demo.VERSION}"
-        path = build_once(folder, lambda draft: demo.write_demo(draft, corpora=(name,)))
-    else:
-        path = Path(data).expanduser()
-        found = find_corpora(path, cache_dir())
-        require(name in found, f"{path}: holds {', '.join(found)}, but {task.name} needs {name}.")
-    return open_corpus(name, path, cache_dir())
+        return {name: open_corpus(name, _demo(name), cache_dir()) for name in task.corpora}
+    require(data != "", "--data is empty. Leave it out to use the demo corpus.")
+    path = Path(data).expanduser()
+    found = find_corpora(path, cache_dir())
+    names = [name for name in task.corpora if name in found]
+    require(
+        names if task.parts else len(names) == len(task.corpora),
+        f"{path}: holds {', '.join(found)}, but {task.name} needs {' and '.join(task.corpora)}.",
+    )
+    return {name: open_corpus(name, path, cache_dir()) for name in names}
 
 
-def _items(task: Task, corpus: Corpus, front_end: FrontEnd) -> Iterator[Item]:
-    for recording in corpus.recordings:
-        if not recording.has_audio:
-            continue
-        patient = recording.patient or recording.name
-        if len(task.corpora) > 1:
-            patient = f"{corpus.name}/{patient}"
-        if task.source == "event":
-            for event in recording.events:
-                yield Item(recording, patient, event.start, event.end, task.index(event.label))
-            continue
-        label = getattr(recording, task.source)
-        require(label, f"{task.name} needs the {task.source} of {recording.name}, which is missing.")
-        spans = [(0.0, recording.duration)]
-        if task.unit == "automatic cycle":
-            spans = front_end.find_cycles(
-                audio.resample(*corpus.samples(recording.name), front_end.rate)
-            )
-        yield from (Item(recording, patient, *span, task.index(label)) for span in spans)
+def _demo(name: str) -> Path:
+    folder = cache_dir() / "demo" / f"{name}-{demo.VERSION}"
+    return build_once(folder, lambda draft: demo.write_demo(draft, corpora=(name,)))
+
+
+def _patient(task: Task, recording: Recording) -> str:
+    """A recording of an unknown patient stands for a patient of its own."""
+    patient = recording.patient or recording.name
+    return f"{recording.corpus}/{patient}" if len(task.corpora) > 1 else patient
+
+
+def _spans(
+    task: Task, corpus: Corpus, recording: Recording, front_end: FrontEnd
+) -> list[tuple[tuple[float, float], str]]:
+    """The times and annotations of a recording's items."""
+    if task.source == "event":
+        return [((event.start, event.end), event.label) for event in recording.events]
+    label = getattr(recording, task.source)
+    require(label, f"{task.name} needs the {task.source} of {recording.name}, which is missing.")
+    if task.unit != "automatic cycle":
+        return [((0.0, recording.duration), label)]
+    samples = audio.resample(*corpus.samples(recording.name), front_end.rate)
+    return [(span, label) for span in front_end.find_cycles(samples)]

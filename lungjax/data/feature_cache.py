@@ -3,39 +3,18 @@
 import inspect
 import itertools
 import os
-from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from lungjax import audio, features
 from lungjax.cache import cache_dir, fingerprint
+from lungjax.data.clips import Clips
 from lungjax.data.dataset import Dataset, Item
 from lungjax.data.front_end import FrontEnd
 from lungjax.data.prefetch import prefetch
 from lungjax.progress import progress_bar
 from lungjax.storage import build_once
-
-
-@dataclass(frozen=True)
-class Clips:
-    """The features of many clips, end to end.
-
-    Attributes:
-        frames: `[all frames, bands, channels]`.
-        offsets: `[clips + 1]`. Clip `i` is `frames[offsets[i] : offsets[i + 1]]`.
-    """
-
-    frames: np.ndarray
-    offsets: np.ndarray
-
-    @classmethod
-    def of(cls, clips: Sequence[np.ndarray]) -> "Clips":
-        return cls(np.concatenate(clips), np.cumsum([0, *map(len, clips)]))
-
-    def __getitem__(self, index: int) -> np.ndarray:
-        return self.frames[self.offsets[index] : self.offsets[index + 1]]
 
 
 def cached_features(dataset: Dataset, front_end: FrontEnd) -> Clips:
@@ -44,6 +23,8 @@ def cached_features(dataset: Dataset, front_end: FrontEnd) -> Clips:
         [(item.recording.digest, item.start, item.end) for item in dataset.items],
         front_end.features,
         front_end.least_samples,
+        front_end.patches.fill,
+        front_end.patches.remove_dc,
         _code(),
     )
     folder = build_once(cache_dir() / "features" / key, lambda to: _write(to, dataset, front_end))

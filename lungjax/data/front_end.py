@@ -30,13 +30,20 @@ class FrontEnd:
         require("name" in self.features, "The setting 'features.name' is missing.")
         for name in ("sample_rate", "bands", "hop"):
             value = self.features.get(name)
-            require(type(value) is int and value > 0, f"features.{name} must be a positive integer.")
+            require(
+                type(value) is int and value > 0, f"features.{name} must be a positive integer."
+            )
         require(self.patches.crop < self.features["bands"], "patches.crop leaves no bands.")
         checked(features.find_cycles, self.cycles, "cycles.", hide=["sample_rate"])
 
     @property
     def rate(self) -> int:
         return self.features["sample_rate"]
+
+    @property
+    def hop(self) -> float:
+        """Seconds between frames."""
+        return self.features["hop"] / self.rate
 
     @property
     def patch_shape(self) -> tuple[int, int, int]:
@@ -48,6 +55,10 @@ class FrontEnd:
     def __call__(self, clip: np.ndarray) -> np.ndarray:
         """`[samples]` at `rate` to `[frames, bands, channels]`: a patch's worth or more."""
         hop = self.features["hop"]
+        if self.patches.remove_dc and len(clip):
+            clip = clip - clip.mean()
+        if self.patches.fill == "silence":
+            clip = np.pad(clip, (0, max(0, self.least_samples - len(clip))))
         clip = audio.repeat(clip, self.least_samples)
         if len(clip) <= max(PIECE, self.least_samples):
             return self._frames(clip)

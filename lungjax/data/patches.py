@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lungjax.config import Patches
-from lungjax.data.feature_cache import Clips
+from lungjax.data.clips import Clips
 from lungjax.data.front_end import patch_starts
 
 
@@ -34,27 +34,32 @@ class PatchSet:
     """An index of patches. Features are read only when asked for.
 
     Attributes:
-        starts: `[patches]`: where each begins in `clips.frames`.
+        firsts: `[patches]`: the frame of its clip that each begins at.
+        starts: `[patches]`: that frame's place in `clips.frames`.
         owners: `[patches]`: the position, among the chosen items, of the item that each is from.
     """
 
     clips: Clips
     patches: Patches
     scale: Scale
+    firsts: np.ndarray
     starts: np.ndarray
     owners: np.ndarray
 
     @classmethod
     def of(cls, clips: Clips, items: np.ndarray, patches: Patches, scale: Scale) -> "PatchSet":
-        starts = [clips.offsets[i] + patch_starts(len(clips[i]), patches) for i in items]
-        owners = np.repeat(np.arange(len(items)), [len(each) for each in starts])
-        return cls(clips, patches, scale, np.concatenate(starts), owners)
+        each = [patch_starts(len(clips[i]), patches) for i in items]
+        owners, firsts = (
+            np.repeat(np.arange(len(items)), list(map(len, each))),
+            np.concatenate(each),
+        )
+        return cls(clips, patches, scale, firsts, clips.offsets[items][owners] + firsts, owners)
 
     def __len__(self) -> int:
         return len(self.starts)
 
     def read(self, rows: np.ndarray, corners: np.ndarray | None = None) -> np.ndarray:
-        """`[rows, bands, frames, channels]`, cropped at `corners` (`[rows, 2]`) or in the centre."""
+        """`[rows, bands, frames, channels]`, cropped at `[rows, 2]` corners or centrally."""
         crop = self.patches.crop
         _, bands, channels = self.clips.frames.shape
         bands, frames = bands - crop, self.patches.frames - crop
@@ -69,5 +74,5 @@ class PatchSet:
 
     def average(self, values: np.ndarray) -> np.ndarray:
         """`[patches, size]` to each item's mean over its patches."""
-        firsts = np.flatnonzero(np.diff(self.owners, prepend=-1))
-        return np.add.reduceat(values.astype(float), firsts) / np.bincount(self.owners)[:, None]
+        edges = np.flatnonzero(np.diff(self.owners, prepend=-1))
+        return np.add.reduceat(values.astype(float), edges) / np.bincount(self.owners)[:, None]

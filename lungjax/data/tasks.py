@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
+from lungjax.data.sounds import KIND_OF, KINDS
 from lungjax.settings import chosen
 
 POOR = "Poor Quality"
@@ -22,11 +23,13 @@ class Task:
         harmonic: Whether the Score averages the harmonic mean in, as SPRSound's does.
         unscored: Classes that count in neither sensitivity nor specificity.
         otherwise: The class of any other label. If empty, another label is an error.
+        parts: Makes it a joint task: one model learns from the items of all of these tasks,
+            and answers each of them through a readout. The first is its default.
     """
 
     name: str
     corpora: tuple[str, ...]
-    unit: Literal["cycle", "event", "recording", "automatic cycle"]
+    unit: Literal["cycle", "event", "recording", "automatic cycle", "clip", "sound"]
     classes: tuple[str, ...]
     source: Literal["event", "label", "diagnosis"] = "event"
     groups: Mapping[str, str] = field(default_factory=dict)
@@ -34,6 +37,12 @@ class Task:
     harmonic: bool = False
     unscored: tuple[str, ...] = ()
     otherwise: str = ""
+    parts: tuple[str, ...] = ()
+
+    @property
+    def abnormal(self) -> list[int]:
+        """The classes that sensitivity counts."""
+        return [i for i, name in enumerate(self.classes) if i and name not in self.unscored]
 
     def index(self, label: str) -> int:
         """The class of a corpus's label, or of a finer task's class."""
@@ -46,6 +55,7 @@ _ACUTE = ("URTI", "LRTI", "Pneumonia", "Bronchiolitis")
 _CYCLES = ("crackle", "wheeze", "both")
 _EVENTS = ("Rhonchi", "Wheeze", "Stridor", "Coarse Crackle", "Fine Crackle", "Wheeze+Crackle")
 _RECORDINGS = ("CAS", "DAS", "CAS & DAS")
+_SPRSOUND = ("1-1", "2-2", "2-1")
 _HEALTHY = {"Healthy": "healthy"}
 
 TASKS = {
@@ -125,6 +135,26 @@ TASKS = {
             groups=_HEALTHY,
             otherwise="sick",
         ),
+        Task(
+            "sprsound/all",
+            ("sprsound",),
+            "sound",
+            ("Normal", *_EVENTS, POOR),
+            groups={"CAS": "Wheeze", "DAS": "Fine Crackle", "CAS & DAS": "Wheeze+Crackle"},
+            harmonic=True,
+            unscored=(POOR,),
+            parts=("sprsound/2-2", "sprsound/2-1", "sprsound/1-2", "sprsound/1-1"),
+        ),
+        Task(
+            "sounds",
+            ("icbhi", "sprsound"),
+            "sound",
+            KINDS,
+            groups=KIND_OF,
+            unscored=("poor quality",),
+            parts=("sounds", "icbhi/1-1", "icbhi/1-2", *(f"sprsound/{n}" for n in _SPRSOUND)),
+        ),
+        Task("manifest", ("manifest",), "clip", ()),  # Its classes come from the user's labels.
     )
 }
 

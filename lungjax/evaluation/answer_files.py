@@ -30,7 +30,8 @@ def score_file(path: Path, task: Task) -> Settings:
         require(patient or not any(patients), f"{place}: no patient, where other rows have one.")
     splits = np.array([cells.get("split") or "test" for _, cells in records])
     known = np.array(patients) if patients[0] else None
-    found = results(Answers(task, np.array(labels), np.array(predicted), splits, known))
+    answers = Answers(task, np.array(labels), np.array(predicted), splits, known)
+    found = results(answers) + (results(answers.merged(TASKS[task.coarse])) if task.coarse else [])
     warnings = one_class_warnings(found)
     if known is None:
         warnings.append("There is no patient column, so there is no interval.")

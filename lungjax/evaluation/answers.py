@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lungjax.data.tasks import Task, get_task
+from lungjax.data.tasks import Task
 from lungjax.evaluation.scores import Result, summarize
 
 LATER_SETS = "test_20"
@@ -35,6 +35,10 @@ class Answers:
             self, task=coarse, labels=merge[self.labels], predicted=merge[self.predicted]
         )
 
+    def but(self, predicted: np.ndarray) -> "Answers":
+        """Other answers to the same items."""
+        return dataclasses.replace(self, predicted=predicted)
+
     def by_patient(self) -> "Answers":
         """One row per patient, with the majority of their items' labels and answers."""
         assert self.patients is not None
@@ -57,11 +61,9 @@ class Answers:
 
 
 def results(answers: Answers) -> list[Result]:
-    """Every result, with the pooled one of the answers' own task first."""
+    """The results of one task, the pooled one first."""
     task = answers.task
     views: list[tuple[str, Answers]] = [(task.unit, answers)]
-    if task.coarse:
-        views.append((task.unit, answers.merged(get_task(task.coarse))))
     if task.unit == "automatic cycle" and answers.patients is not None:
         views.append(("patient", answers.by_patient()))
     return [

@@ -1,6 +1,7 @@
 """Tests trained models on the test side of their own protocol."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -8,18 +9,49 @@ from jax.sharding import Mesh
 
 from lungjax import devices
 from lungjax.config_files import RUN_FORMAT
+from lungjax.data.clips import Clips
 from lungjax.data.dataset import Dataset, load_dataset
-from lungjax.data.feature_cache import Clips, cached_features
-from lungjax.data.splits import class_counts, divide
-from lungjax.evaluation.answers import Answers, one_class_warnings, results
+from lungjax.data.feature_cache import cached_features
+from lungjax.data.splits import divide
+from lungjax.data.tasks import Task
+from lungjax.evaluation import caveats
+from lungjax.evaluation.answers import LATER_SETS, Answers, one_class_warnings, results
+from lungjax.evaluation.events import event_scores
 from lungjax.inference.classifier import Classifier
-from lungjax.inference.network import classify
+from lungjax.inference.network import Heard
 from lungjax.inference.saved_model import load_folds
 from lungjax.reporting.csv_text import to_csv
 from lungjax.settings import Settings, require
 from lungjax.storage import to_json, write_text
 
-Rows = list[Settings]
+
+@dataclass(frozen=True)
+class Tested:
+    """A task's test items, over all folds, in arrays of one length.
+
+    Attributes:
+        items: Their indices in the dataset.
+        probabilities: `[items, classes]`.
+        embeddings: `[items, size]`, each from the model of its own fold.
+        device_alone: The answers that the device's name alone would give.
+    """
+
+    answers: Answers
+    items: np.ndarray
+    probabilities: np.ndarray
+    embeddings: np.ndarray
+    device_alone: np.ndarray
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One model on its fold: the training `side`, and the test `items` with their `splits`."""
+
+    model: Classifier
+    side: np.ndarray
+    items: np.ndarray
+    splits: np.ndarray
+    heard: Heard
 
 
 def evaluate(
@@ -35,109 +67,113 @@ def evaluate(
         The content of `metrics.json`.
     """
     folder = None if workdir is None else Path(workdir).expanduser()
-    for name in ("config.json", "metrics.json", "predictions.csv") if folder else ():
+    for name in ("config.json", "metrics.json", "predictions.csv"):
         require(
-            folder and not (folder / name).exists(),
+            not (folder and (folder / name).exists()),
             f"{folder}: already holds {name}. Nothing was changed: choose another --workdir.",
         )
-    classifiers = load_folds(model)
-    front_end = classifiers[0].front_end
-    dataset = load_dataset(classifiers[0].task, data, front_end)
-    clips = cached_features(dataset, front_end)
-    metrics, rows = test(classifiers, dataset, clips, devices.make_mesh())
+    models = load_folds(model)
+    dataset = load_dataset(models[0].task, data, models[0].front_end)
+    clips = cached_features(dataset, models[0].front_end)
+    metrics, tested = test(models, dataset, clips, devices.make_mesh())
     if folder and devices.is_writer():
-        write_results(folder, metrics, rows)
+        write_results(folder, metrics, dataset, tested)
     return metrics
 
 
 def test(
-    classifiers: Sequence[Classifier], dataset: Dataset, clips: Clips, mesh: Mesh
-) -> tuple[Settings, Rows]:
-    """The content of `metrics.json` and `predictions.csv`, with each model on its own fold."""
-    task, origin = dataset.task, classifiers[0].origin
+    models: Sequence[Classifier], dataset: Dataset, clips: Clips, mesh: Mesh
+) -> tuple[Settings, list[Tested]]:
+    """The content of `metrics.json`, and each task's answers, with each model on its own fold."""
+    origin, trials = models[0].origin, []
     divisions = divide(dataset, origin.split)
-    tested, splits, probabilities, by_device = [], [], [], []
-    overlap: set[str] = set()
-    heard = 0
-    for classifier in classifiers:
-        side, tests = divisions[classifier.origin.fold]
+    for model in models:
+        side, tests = divisions[model.origin.fold]
         items = np.concatenate(list(tests.values()))
-        network = devices.replicate(classifier.network, mesh)
-        probabilities.append(classify(network, classifier.patches(clips, items), mesh))
-        tested.append(items)
-        splits += [name for name, part in tests.items() for _ in part]
-        by_device.append(_device_alone(dataset, side, items))
-        overlap |= set(dataset.patients[side].tolist()) & set(dataset.patients[items].tolist())
-        digests = set(classifier.origin.heard)
-        heard += sum(dataset.items[i].recording.digest in digests for i in items)
+        splits = np.repeat(list(tests), [len(part) for part in tests.values()])
+        trials.append(Trial(model, side, items, splits, model.hear(clips, items, mesh)))
+    tested = [each for task in models[0].tasks if (each := _tested(task, dataset, trials))]
 
-    items, answer = np.concatenate(tested), np.concatenate(probabilities)
-    labels, patients = dataset.labels[items], dataset.patients[items]
-    found = results(Answers(task, labels, answer.argmax(axis=1), np.array(splits), patients))
-    floor = results(Answers(task, labels, np.concatenate(by_device), np.array(splits), patients))
-    synthetic = dataset.synthetic or origin.synthetic
-    for result, alone in zip(found, floor, strict=True):
-        result |= {"device_only_score": alone["score"], "synthetic": synthetic}
-        result |= {"complete": dataset.complete, "patients_overlap": bool(overlap)}
-    validation = [c.origin.validation_score for c in classifiers]
-    metrics = {
-        "format": RUN_FORMAT,
-        "synthetic": synthetic,
+    overlap, heard = set[str](), 0
+    for trial in trials:
+        digests = set(trial.model.origin.heard)
+        known = {item.patient for item in dataset.items if item.recording.digest in digests}
+        overlap |= known & set(dataset.patients[trial.side]) & set(dataset.patients[trial.items])
+        heard += sum(dataset.items[i].recording.digest in digests for i in trial.items)
+    flags = {
+        "synthetic": dataset.synthetic or origin.synthetic,
         "complete": dataset.complete,
+        "patients_overlap": bool(overlap) or not dataset.knows_patients,
+    }
+    found = [
+        result | {"device_only_score": alone["score"]} | flags
+        for each in tested
+        for result, alone in zip(
+            results(each.answers), results(each.answers.but(each.device_alone)), strict=True
+        )
+    ]
+    scores = [m.origin.validation_score for m in models if m.origin.validation_score is not None]
+    warnings = caveats.warnings(dataset, flags["synthetic"], sorted(overlap), heard)
+    return {
+        "format": RUN_FORMAT,
+        **flags,
         "protocol": origin.split.protocol,
         "size": origin.size,
-        "patients_overlap": bool(overlap),
-        "validation_score": None if None in validation else round(float(np.mean(validation)), 2),  # type: ignore[arg-type]
-        "warnings": _warnings(dataset, synthetic, overlap, heard) + one_class_warnings(found),
+        "validation_score": round(sum(scores) / len(scores), 2) if scores else None,
+        "warnings": warnings + one_class_warnings(found),
         "results": found,
-    }
-    return metrics, [_row(dataset, *each) for each in zip(items, splits, answer, strict=True)]
+        "events": _events(dataset, trials),
+    }, tested
 
 
-def write_results(folder: Path, metrics: Settings, rows: Rows) -> None:
-    """`metrics.json` comes last, so that it marks a finished run."""
+def write_results(folder: Path, metrics: Settings, dataset: Dataset, tested: list[Tested]) -> None:
+    """Writes `predictions.csv`, then `metrics.json`, which marks a finished run."""
+    rows = []
+    for each in tested if dataset.task.parts else tested[:1]:  # A coarse task only merges those.
+        answers, classes = each.answers, each.answers.task.classes
+        for row, index in enumerate(each.items):
+            item = dataset.items[index]
+            rows.append(
+                {
+                    "task": answers.task.name,
+                    "split": str(answers.splits[row]),
+                    "recording": item.recording.name,
+                    "patient": item.patient,
+                    "start": round(item.start, 6),
+                    "end": round(item.end, 6),
+                    "label": classes[answers.labels[row]],
+                    "predicted": classes[answers.predicted[row]],
+                }
+                | {
+                    f"p_{c}": round(float(p), 6)
+                    for c, p in zip(classes, each.probabilities[row], strict=True)
+                }
+            )
     write_text(folder / "predictions.csv", to_csv(rows))
     write_text(folder / "metrics.json", to_json(metrics))
 
 
-def _row(dataset: Dataset, index: int, split: str, probabilities: np.ndarray) -> Settings:
-    item, classes = dataset.items[index], dataset.task.classes
-    return {
-        "task": dataset.task.name,
-        "split": split,
-        "recording": item.recording.name,
-        "patient": item.patient,
-        "start": round(item.start, 6),
-        "end": round(item.end, 6),
-        "label": classes[item.label],
-        "predicted": classes[probabilities.argmax()],
-    } | {f"p_{name}": round(float(p), 6) for name, p in zip(classes, probabilities, strict=True)}
+def _tested(task: Task, dataset: Dataset, trials: Sequence[Trial]) -> Tested | None:
+    columns = []
+    for trial in trials:
+        rows, labels = dataset.part(task, trial.items)
+        probabilities, predicted = trial.model.answer(trial.heard, task)
+        alone = caveats.device_alone(dataset, task, trial.side, trial.items)
+        every = trial.items, trial.splits, predicted, probabilities, trial.heard.embeddings, alone
+        columns.append([labels, *(column[rows] for column in every)])
+    labels, items, splits, predicted, *rest = map(np.concatenate, zip(*columns, strict=True))
+    answers = Answers(task, labels, predicted, splits, dataset.patients[items])
+    return Tested(answers, items, *rest) if len(items) else None
 
 
-def _device_alone(dataset: Dataset, side: np.ndarray, items: np.ndarray) -> np.ndarray:
-    """Answers made without listening: for each device, the class that scores best in training."""
-    device = np.array(
-        [f"{item.recording.corpus}/{item.recording.device}" for item in dataset.items]
-    )
-    names, counts = class_counts(device[side], dataset.labels[side])
-    totals = np.where(np.arange(counts.shape[1]), counts[:, 1:].sum(), counts[:, 0].sum())
-    best = dict(zip(names, (counts / np.maximum(totals, 1)).argmax(axis=1), strict=True))
-    return np.array([best.get(name, 0) for name in device[items]])
-
-
-def _warnings(dataset: Dataset, synthetic: bool, overlap: set[str], heard: int) -> list[str]:
-    warnings = []
-    if synthetic:
-        warnings.append("SYNTHETIC data: these scores say nothing about real lung sounds.")
-    if not dataset.complete:
-        warnings.append("INCOMPLETE corpus: these scores do not compare with published ones.")
-    warnings += [warning for corpus in dataset.corpora.values() for warning in corpus.warnings]
-    if overlap:
-        who = f" ({', '.join(sorted(overlap))})" if len(overlap) <= 4 else ""
-        warnings.append(
-            f"Patients overlap: {len(overlap)}{who} on both the training and the test side, "
-            "which inflates a score."
-        )
-    if heard:
-        warnings.append(f"{heard} test item(s) come from recordings that were heard in training.")
-    return warnings
+def _events(dataset: Dataset, trials: Sequence[Trial]) -> list[Settings]:
+    """How well each mark is found in the pooled test set's annotated recordings."""
+    recordings, found = [], []
+    for trial in trials:
+        events = trial.model.events(trial.heard, [dataset.items[i].end for i in trial.items])
+        for row in dataset.timed(trial.items):
+            if not trial.splits[row].startswith(LATER_SETS):
+                recordings.append(dataset.items[trial.items[row]].recording)
+                found.append(events[row])
+    marks = trials[0].model.thresholds if recordings else ()
+    return [event_scores(mark, recordings, found) for mark in marks]

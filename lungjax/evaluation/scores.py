@@ -22,7 +22,7 @@ def challenge_scores(task: Task, matrix: np.ndarray) -> tuple[np.ndarray, np.nda
 
     An abnormal item is right only with its exact class.
     """
-    abnormal = [i for i, name in enumerate(task.classes) if i and name not in task.unscored]
+    abnormal = task.abnormal
     right, items = np.diagonal(matrix, axis1=-2, axis2=-1), matrix.sum(axis=-1)
     sensitivity = _percent(right[..., abnormal].sum(axis=-1), items[..., abnormal].sum(axis=-1))
     specificity = _percent(right[..., 0], items[..., 0])
@@ -35,18 +35,19 @@ def challenge_scores(task: Task, matrix: np.ndarray) -> tuple[np.ndarray, np.nda
 def interval(
     task: Task, labels: np.ndarray, predicted: np.ndarray, patients: np.ndarray
 ) -> list[float | None] | None:
-    """The Score's 95% interval from resampling patients; None for fewer than two of them."""
-    names, patient = np.unique(patients, return_inverse=True)
-    if len(names) < 2:
+    """The Score's 95% interval from resampling patients.
+
+    It is None unless two patients or more have normal items, and two abnormal ones.
+    """
+    if min(len(set(patients[np.isin(labels, side)])) for side in ([0], task.abnormal)) < 2:
         return None
+    names, patient = np.unique(patients, return_inverse=True)
     size = len(task.classes)
     matrices = np.zeros((len(names), size, size))
     np.add.at(matrices, (patient, labels, predicted), 1)
     even = np.full(len(names), 1 / len(names))
     draws = np.random.default_rng(0).multinomial(len(names), even, RESAMPLES)
     scores, _, _ = challenge_scores(task, np.tensordot(draws, matrices, 1))
-    if np.isnan(scores).all():
-        return None
     return [rounded(bound) for bound in np.nanpercentile(scores, [2.5, 97.5])]
 
 

@@ -13,6 +13,7 @@ from lungjax.features.butterworth import band_pass
 from lungjax.features.cycles import find_cycles
 from lungjax.features.registry import FRONT_ENDS, stack
 from lungjax.features.spectrograms import gammatone, gfcc, log_mel, mfcc
+from lungjax.features.transients import transients
 from lungjax.features.wavelets import amor, cqt, morse
 
 __all__ = [
@@ -27,4 +28,5 @@ __all__ = [
     "mfcc",
     "morse",
     "stack",
+    "transients",
 ]

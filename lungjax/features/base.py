@@ -15,7 +15,7 @@ from jax import Array
 from tfds_builders.errors import InputError
 
 Settings = ParamSpec("Settings")
-_COUNTS = ("sample_rate", "bands", "hop", "window", "fft", "filters")
+_COUNTS = ("sample_rate", "bands", "hop", "window", "short_window", "fft", "filters")
 
 # Accelerators round a product's operands by default, which would bury the quiet bands.
 matmul = functools.partial(jnp.matmul, precision="highest")

@@ -9,6 +9,7 @@ from jax import Array
 from lungjax.features import butterworth
 from lungjax.features.base import check_counts, count_frames, excerpt, settings_of
 from lungjax.features.spectrograms import gammatone, gfcc, log_mel, mfcc
+from lungjax.features.transients import transients
 from lungjax.features.wavelets import amor, cqt, morse
 from tfds_builders.errors import InputError, unknown
 
@@ -20,6 +21,7 @@ FRONT_ENDS: dict[str, Callable[..., Array]] = {
     "gfcc": gfcc,
     "amor": amor,
     "morse": morse,
+    "transients": transients,
 }
 
 

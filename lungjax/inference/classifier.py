@@ -1,37 +1,32 @@
 """A trained system, and its answer to a sound."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import jax
 import numpy as np
+from jax.sharding import Mesh
 
 from lungjax import audio, devices
 from lungjax.config import Split
-from lungjax.data.feature_cache import Clips
+from lungjax.data.clips import Clips
 from lungjax.data.front_end import FrontEnd
 from lungjax.data.patches import PatchSet, Scale
+from lungjax.data.sounds import MARKS
 from lungjax.data.tasks import Task, get_task
 from lungjax.evaluation.answers import majority
-from lungjax.inference.network import Network, classify
+from lungjax.inference.detection import Detection, detect, timelines
+from lungjax.inference.network import Heard, Network, hear
+from lungjax.inference.readout import Readout
 from lungjax.settings import require
+from tfds_builders.errors import InputError
 
 NO_SIGNAL = "no usable signal"
 
 
 @dataclass(frozen=True)
-class Detection:
-    """Something heard between two times, in seconds."""
-
-    start: float
-    end: float
-    label: str
-    probability: float
-
-
-@dataclass(frozen=True)
 class Prediction:
-    """The answer to one sound. Silence gets the label `no usable signal` and zeros.
+    """The answer to one sound. Silence and white noise get `no usable signal`, and zeros.
 
     Attributes:
         file: Empty for samples that came from no file.
@@ -51,7 +46,8 @@ class Origin:
     """How a model was trained, so that a later test of it can be honest.
 
     Attributes:
-        heard: The digests of the recordings that it was trained or validated on.
+        heard: The digests of the recordings that it, or a model that it started from, was
+            trained or validated on.
     """
 
     split: Split
@@ -64,16 +60,29 @@ class Origin:
 
 @dataclass(frozen=True, repr=False)
 class Classifier:
-    """A trained system: what `lungjax.load` returns."""
+    """A trained system: what `lungjax.load` returns.
+
+    Attributes:
+        readouts: For a joint task, by the name of the task that each answers.
+        thresholds: For each of `MARKS` that the model finds in time.
+    """
 
     task: Task
     front_end: FrontEnd
     scale: Scale
     network: Network
     origin: Origin
+    readouts: dict[str, Readout] = field(default_factory=dict)
+    thresholds: dict[str, float] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return f"Classifier({type(self.network.model).__name__}, task={self.task.name!r})"
+
+    @property
+    def tasks(self) -> list[Task]:
+        """The tasks that it answers. The first is its default."""
+        names = self.task.parts or (self.task.name, self.task.coarse)
+        return [self.task if name == self.task.name else get_task(name) for name in names if name]
 
     def predict(
         self, sound: str | Path | np.ndarray, sample_rate: float | None = None, *, task: str = ""
@@ -82,8 +91,7 @@ class Classifier:
 
         Args:
             sound: An audio file, or `[samples]` or `[samples, channels]` with their `sample_rate`.
-            task: The model's own task (the default) or its coarse one, whose label is the
-                merged answer and whose probabilities are sums.
+            task: The name of one of `tasks`; by default the first.
         """
         asked, rate = self.task_named(task), self.front_end.rate
         if isinstance(sound, str | Path):
@@ -94,31 +102,64 @@ class Classifier:
             file, silent = "", audio.is_silent(mono)
             samples = audio.resample(mono, sample_rate or rate, rate)
         duration = len(samples) / rate
-        if silent or not len(samples):
+        if silent or not len(samples) or audio.is_white_noise(samples, rate):
             return Prediction(file, duration, NO_SIGNAL, dict.fromkeys(asked.classes, 0.0))
 
         finds = self.task.unit == "automatic cycle"
         spans = self.front_end.find_cycles(samples) if finds else [(0.0, duration)]
         clips = Clips.of([self.front_end(audio.cut(samples, rate, *span)) for span in spans])
-        mesh = devices.make_mesh(jax.local_devices()[:1])
-        answers = classify(self.network, self.patches(clips, np.arange(len(spans))), mesh)
-        merge = np.array([asked.index(name) for name in self.task.classes])
-        labels = merge[answers.argmax(axis=1)]
-        answers = answers @ np.eye(len(asked.classes))[merge]
-        events = tuple(
+        heard = self.hear(clips, np.arange(len(spans)), devices.make_mesh(jax.local_devices()[:1]))
+        answers, labels = self.answer(heard, asked)
+        cycles = tuple(
             Detection(*span, asked.classes[label], float(answer[label]))
             for span, label, answer in zip(spans, labels, answers, strict=True)
         )
         probabilities = dict(zip(asked.classes, answers.mean(axis=0).tolist(), strict=True))
-        label = asked.classes[majority(labels)]
-        return Prediction(file, duration, label, probabilities, events if finds else ())
+        events = cycles if finds else self.events(heard, [duration])[0]
+        return Prediction(file, duration, asked.classes[majority(labels)], probabilities, events)
 
     def task_named(self, name: str) -> Task:
-        """One of the tasks that this model answers; its own, for an empty name."""
-        known = [self.task.name, self.task.coarse] if self.task.coarse else [self.task.name]
-        task = get_task(name) if name else self.task
-        require(task.name in known, f"This model answers {' and '.join(known)}, not {name}.")
-        return task
+        for task in self.tasks:
+            if name in ("", task.name):
+                return task
+        known = ", ".join(task.name for task in self.tasks)
+        raise InputError(f"This model answers {known}; not {get_task(name).name}.")
 
-    def patches(self, clips: Clips, items: np.ndarray) -> PatchSet:
-        return PatchSet.of(clips, items, self.front_end.patches, self.scale)
+    def hear(self, clips: Clips, items: np.ndarray, mesh: Mesh) -> Heard:
+        patches = PatchSet.of(clips, items, self.front_end.patches, self.scale)
+        return hear(self.network, patches, mesh)
+
+    def answer(self, heard: Heard, task: Task) -> tuple[np.ndarray, np.ndarray]:
+        """`[items, classes]` probabilities and `[items]` classes for one of `tasks`.
+
+        Without readouts, an item's probabilities are the mean of its patches', and a coarse
+        task gets the fine answer, merged.
+        """
+        if self.task.parts:
+            readout = self.readout(task)
+            pooled = readout.pool(self.task, heard.patches, heard.probabilities)
+            probabilities = readout.answer(self.task, task, *pooled)
+            return probabilities, probabilities.argmax(axis=1)
+        merge = np.array([task.index(name) for name in self.task.classes])
+        mean = heard.patches.average(heard.probabilities)
+        return mean @ np.eye(len(task.classes))[merge], merge[mean.argmax(axis=1)]
+
+    def readout(self, task: Task) -> Readout:
+        """The task's own; the first one for a task that training had no validation items of."""
+        return self.readouts.get(task.name) or next(iter(self.readouts.values()), Readout())
+
+    def events(self, heard: Heard, durations: list[float]) -> list[tuple[Detection, ...]]:
+        """What the frame-level head finds in each item, in order of time."""
+        if heard.marks is None or not self.thresholds:
+            return [()] * len(durations)
+        events = []
+        for line, end in zip(timelines(heard.patches, heard.marks), durations, strict=True):
+            found = [
+                event
+                for mark, threshold in self.thresholds.items()
+                for event in detect(
+                    line[:, MARKS.index(mark)], mark, threshold, self.front_end.hop, end
+                )
+            ]
+            events.append(tuple(sorted(found, key=lambda event: event.start)))
+        return events

@@ -1,5 +1,6 @@
 """A model with its weights, and with the earlier stage that it refines."""
 
+import dataclasses
 import functools
 
 import flax.struct
@@ -55,31 +56,55 @@ class Network:
         inputs = earlier.embeddings["embedding"] if earlier else patches
         outputs = self.model.apply(unflatten_dict(self.weights, "/"), inputs, train=False)
         assert isinstance(outputs, Outputs)
-        answer = jnp.zeros((len(patches), self.total)).at[:, self.classes].set(outputs.probabilities)
+        answer = (
+            jnp.zeros((len(patches), self.total)).at[:, self.classes].set(outputs.probabilities)
+        )
         if earlier:
             mine = jnp.isin(earlier.probabilities.argmax(axis=1), jnp.array(self.classes))
             answer = jnp.where(mine[:, None], answer, earlier.probabilities)
-        return Outputs(answer, outputs.logits, outputs.embeddings)
+        return dataclasses.replace(outputs, probabilities=answer)
 
     def random_weights(self, key: jax.Array, patch_shape: tuple[int, ...]) -> Weights:
         inputs = self.inputs(jnp.zeros((1, *patch_shape)))
         return flatten_dict(dict(self.model.init(key, inputs, train=False)), sep="/")
 
 
-def classify(network: Network, patches: PatchSet, mesh: Mesh) -> np.ndarray:
-    """`[items, classes]`: the mean of each item's patches' probabilities. No patch is dropped."""
+@dataclasses.dataclass(frozen=True)
+class Heard:
+    """A network's outputs on every patch of some items.
+
+    Attributes:
+        probabilities: `[patches, classes]`.
+        embeddings: `[items, size]`, the mean over each item's patches.
+        marks: `[patches, frames, marks]` probabilities, from a model with a frame-level head.
+    """
+
+    patches: PatchSet
+    probabilities: np.ndarray
+    embeddings: np.ndarray
+    marks: np.ndarray | None
+
+
+def hear(network: Network, patches: PatchSet, mesh: Mesh) -> Heard:
+    """Runs the network in batches of one shape. The last is padded, so no patch is dropped."""
     size = mesh.size * (SMALL_BATCH if len(patches) <= 4 * SMALL_BATCH else BATCH_PER_DEVICE)
+    network = devices.replicate(network, mesh)
 
     def read(first: int) -> np.ndarray:
         last = len(patches) - 1
         return devices.shard(lambda at: patches.read(np.minimum(first + at, last)), size, mesh)
 
     batches = prefetch(read, range(0, len(patches), size))
-    answers = [np.asarray(_probabilities(network, batch, mesh)) for batch in batches]
-    return patches.average(np.concatenate(answers)[: len(patches)])
+    outputs = [devices.to_host(_apply(network, batch, mesh)) for batch in batches]
+    probabilities, embeddings, marks = jax.tree.map(
+        lambda *parts: np.concatenate(parts)[: len(patches)], *outputs
+    )
+    return Heard(patches, probabilities, patches.average(embeddings), marks)
 
 
 @functools.partial(jax.jit, static_argnames="mesh")
-def _probabilities(network: Network, patches: jax.Array, mesh: Mesh) -> jax.Array:
-    answer = network(patches).probabilities
-    return jax.lax.with_sharding_constraint(answer, devices.everywhere(mesh))
+def _apply(network: Network, patches: jax.Array, mesh: Mesh) -> tuple:
+    outputs = network(patches)
+    marks = None if outputs.marks is None else jax.nn.sigmoid(outputs.marks)
+    wanted = outputs.probabilities, outputs.embeddings["embedding"], marks
+    return jax.lax.with_sharding_constraint(wanted, devices.everywhere(mesh))

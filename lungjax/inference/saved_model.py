@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 from pathlib import Path
+from typing import Any
 
 import jax
 import numpy as np
@@ -14,6 +15,7 @@ from lungjax.data.patches import Scale
 from lungjax.data.tasks import get_task
 from lungjax.inference.classifier import Classifier, Origin
 from lungjax.inference.network import Network, build_model
+from lungjax.inference.readout import Readout
 from lungjax.models import MODELS
 from lungjax.settings import Settings, checked, require, without
 from lungjax.storage import read_json, to_json
@@ -31,6 +33,8 @@ def save(classifier: Classifier, folder: Path) -> None:
         "classes": classifier.task.classes,
         **dataclasses.asdict(classifier.front_end),
         "network": _describe(classifier.network, "", arrays),
+        "readouts": {name: dataclasses.asdict(r) for name, r in classifier.readouts.items()},
+        "thresholds": classifier.thresholds,
         "origin": dataclasses.asdict(classifier.origin),
     }
     folder.mkdir(parents=True)
@@ -62,11 +66,12 @@ def load(model: str | Path) -> Classifier:
         scale = Scale(*(_take(arrays, f"scale/{n}", scale_shape) for n in ("mean", "deviation")))
         network = _rebuild(stored["network"], "", arrays, len(task.classes), shape)
         origin = Origin(**checked(Origin, stored["origin"], "origin."))
+        readouts = {n: Readout(**checked(Readout, r, "")) for n, r in stored["readouts"].items()}
+        return Classifier(task, front_end, scale, network, origin, readouts, stored["thresholds"])
     except KeyError as error:
         raise InputError(f"{folder / 'model.json'}: has no entry {error}.") from None
     except InputError as error:
         raise InputError(f"{folder}: {error}") from None
-    return Classifier(task, front_end, scale, network, origin)
 
 
 def load_folds(model: str | Path) -> list[Classifier]:
@@ -102,10 +107,10 @@ def _rebuild(
     random = functools.partial(blank.random_weights, patch_shape=shape)
     needed = jax.eval_shape(lambda: random(jax.random.key(0)))
     weights = {path: _take(arrays, prefix + path, like.shape) for path, like in needed.items()}
-    return dataclasses.replace(blank, weights=jax.device_put(weights))
+    return dataclasses.replace(blank, weights=weights)
 
 
-def _take(arrays: Arrays, name: str, shape: tuple[int, ...]) -> np.ndarray:
+def _take(arrays: Arrays, name: str, shape: tuple[int, ...]) -> Any:
     require(name in arrays, f"weights.safetensors has no tensor '{name}'.")
     found = arrays[name].shape
     require(found == shape, f"the tensor '{name}' has the shape {found}, and must have {shape}.")

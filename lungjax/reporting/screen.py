@@ -57,6 +57,10 @@ def print_metrics(metrics: Settings) -> None:
         ),
     )
     print()
+    if metrics.get("events"):
+        header = ["events in time", "true", "found", "F-score", "error rate", "F1 at half overlap"]
+        print_table(header, (list(scores.values()) for scores in metrics["events"]))
+        print()
     for warning in metrics["warnings"]:
         print(f"Warning: {warning}")
 

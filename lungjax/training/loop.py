@@ -121,9 +121,8 @@ def _validate(job: Job, now: Checkpoint) -> Checkpoint:
     entry = {"step": history.step, "score": score}
     history = replace(history, validations=(*history.validations, entry))
     scored = "" if score is None else f", validation Score {score:.1f}"
-    say(
-        f"{job.name}: step {history.step}/{job.steps}, loss {history.curves[-1]['loss']:.3f}{scored}"
-    )
+    loss = history.curves[-1]["loss"]
+    say(f"{job.name}: step {history.step}/{job.steps}, loss {loss:.3f}{scored}")
     if job.keep_best and history.kept and score is not None and score < history.kept["score"]:
         return replace(now, history=history)
     return replace(

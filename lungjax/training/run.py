@@ -23,6 +23,7 @@ from lungjax.inference.saved_model import save
 from lungjax.progress import say
 from lungjax.settings import Settings
 from lungjax.storage import build_once, to_json, write_text
+from lungjax.training.calibration import calibrate
 from lungjax.training.stages import Setting, trace, train_stage
 from lungjax.training.workdir import claimed
 
@@ -75,7 +76,7 @@ def _run(
     classifiers, histories = [], {}
     for k, fold in enumerate(folds):
         scale = fit_scale(clips, fold.train, experiment.patches)
-        at = Setting(experiment, dataset, clips, fold, scale, front_end.patch_shape, workdir, mesh)
+        at = Setting(experiment, dataset, clips, fold, scale, front_end, workdir, mesh)
         name = "main" if len(folds) == 1 else f"fold_{k}"
         network, history = train_stage(experiment, name, at)
         histories |= {stage: dataclasses.asdict(each) for stage, each in history.items()}
@@ -87,10 +88,12 @@ def _run(
             validation_score=(history[name].kept or {}).get("score"),
             heard=tuple(sorted({dataset.items[i].recording.digest for i in fold.training_side})),
         )
-        classifiers.append(
-            Classifier(dataset.task, front_end, scale, devices.to_host(network), origin)
-        )
-    metrics, answers = test(classifiers, dataset, clips, mesh)
+        classifier = Classifier(dataset.task, front_end, scale, devices.to_host(network), origin)
+        if dataset.task.parts and len(fold.validation):
+            heard = classifier.hear(clips, fold.validation, mesh)
+            classifier = calibrate(classifier, dataset, fold.validation, heard)
+        classifiers.append(classifier)
+    metrics, tested = test(classifiers, dataset, clips, mesh)
     if devices.is_writer():
         places = {workdir / "model": classifiers[0]}
         if len(folds) > 1:
@@ -98,7 +101,7 @@ def _run(
         for place, classifier in places.items():
             build_once(place, lambda draft, model=classifier: save(model, draft))  # type: ignore[misc]
         write_text(workdir / "history.json", to_json({"format": RUN_FORMAT, "stages": histories}))
-        write_results(workdir, metrics, answers)
+        write_results(workdir, metrics, dataset, tested)
     return metrics
 
 
@@ -114,8 +117,8 @@ def _announce(experiment: Experiment, dataset: Dataset, folds: list[Fold], workd
     for corpus in dataset.corpora.values():
         for warning in corpus.warnings:
             say(f"Warning: {warning}")
-    fold, which = folds[0], f", in the first of {len(folds)} folds" if len(folds) > 1 else ""
+    fold, which = folds[0], f" (first of {len(folds)} folds)" if len(folds) > 1 else ""
     say(
-        f"{experiment.split.protocol}: {len(fold.train):,} {dataset.task.unit}s to train on, "
-        f"{len(fold.validation):,} to validate, {sum(map(len, fold.tests.values())):,} to test{which}."
+        f"{experiment.split.protocol}{which}: {len(fold.train):,} {dataset.task.unit}s to train "
+        f"on, {len(fold.validation):,} to validate, {sum(map(len, fold.tests.values())):,} to test."
     )

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import jax
 import numpy as np
@@ -13,15 +14,17 @@ from jax.sharding import Mesh
 from lungjax import devices
 from lungjax.config import Experiment, Stage
 from lungjax.data.augmentations import Batch
+from lungjax.data.clips import Clips
 from lungjax.data.dataset import Dataset
-from lungjax.data.feature_cache import Clips
 from lungjax.data.front_end import FrontEnd
 from lungjax.data.patches import PatchSet, Scale
 from lungjax.data.samplers import SAMPLERS
+from lungjax.data.sounds import MARKS
 from lungjax.data.splits import Fold
+from lungjax.data.targets import patch_targets
 from lungjax.data.tasks import Task, get_task
 from lungjax.evaluation.scores import challenge_scores, confusion, rounded
-from lungjax.inference.network import Network, Weights, build_model, classify
+from lungjax.inference.network import Network, Weights, build_model, hear
 from lungjax.progress import say
 from lungjax.settings import checked, chosen, require, without
 from lungjax.training.batches import make_batches
@@ -40,7 +43,7 @@ class Setting:
     clips: Clips
     fold: Fold
     scale: Scale
-    patch_shape: tuple[int, ...]
+    front_end: FrontEnd
     workdir: Path
     mesh: Mesh
 
@@ -59,12 +62,13 @@ def train_stage(stage: Stage, name: str, at: Setting) -> tuple[Network, dict[str
     network = _blank(stage, task, earlier.get("refines"))
     items = at.fold.train[np.isin(labels[at.fold.train], network.classes)]
     require(len(items), f"No training item has any of the classes {', '.join(stage.classes)}.")
-    targets = (labels[items, None] == np.array(network.classes)).astype(np.float32)
+    counts = (labels[items, None] == np.array(network.classes)).sum(axis=0, dtype=np.float32)
     patches = at.patches(items)
+    targets = patch_targets(at.dataset, items, patches, at.front_end.hop)
     steps = stage.steps or math.ceil(stage.epochs * len(patches) / stage.batch_size)
 
     weights = jax.jit(Network.random_weights, static_argnums=2)(
-        devices.to_host(network), jax.random.key(experiment.seed), at.patch_shape
+        devices.to_host(network), jax.random.key(experiment.seed), at.front_end.patch_shape
     )
     weights = flatten_dict(network.model.starting_from(unflatten_dict(weights, "/")), sep="/")
     optimizer = make_optimizer(stage.optimizer, steps)
@@ -73,21 +77,22 @@ def train_stage(stage: Stage, name: str, at: Setting) -> tuple[Network, dict[str
     say(f"{name}: {stage.model['name']}, {size:,} parameters, on {len(patches):,} patches.")
 
     step = make_step(stage, optimizer, experiment.precision, at.mesh)
-    context = Context(network, earlier.get("teacher"), targets.sum(0), np.uint32(experiment.seed))
+    context = Context(network, earlier.get("teacher"), counts, np.uint32(experiment.seed))
     context = devices.replicate(context, at.mesh)
 
     def validate(weights: Weights) -> float | None:
         held = at.fold.validation
         if not len(held):
             return None
-        answers = classify(replace(network, weights=weights), at.patches(held), at.mesh)
+        heard = hear(replace(network, weights=weights), at.patches(held), at.mesh)
+        answers = heard.patches.average(heard.probabilities)
         return rounded(challenge_scores(task, confusion(task, labels[held], answers.argmax(1)))[0])
 
     job = Job(
         name=name,
         steps=steps,
         step=lambda state, batch, number: step(state, context, batch, number),
-        batch=make_batches(stage, patches, labels[items], targets, experiment.seed, at.mesh),
+        batch=make_batches(stage, patches, targets, network.classes, experiment.seed, at.mesh),
         validate=validate,
         validations=stage.validations,
         keep_best=stage.select == "best",
@@ -118,10 +123,8 @@ def trace(experiment: Experiment, mesh: Mesh) -> list[jax.stages.Traced]:
         optimizer = make_optimizer(stage.optimizer, 100)
         state = jax.eval_shape(lambda w: initial_state(w, stage.freeze, optimizer), weights)
         rows, classes = -(-stage.batch_size // mesh.size) * mesh.size, len(network.classes)
-        batch = Batch(
-            jax.ShapeDtypeStruct((rows, *shape), np.float32, sharding=devices.by_rows(mesh)),  # type: ignore[arg-type]
-            jax.ShapeDtypeStruct((rows, classes), np.float32, sharding=devices.by_rows(mesh)),  # type: ignore[arg-type]
-        )
+        shapes = [shape, (classes,), *([(shape[1], len(MARKS), 2)] if task.parts else [])]
+        batch = Batch(*(_rows((rows, *each), mesh) for each in shapes))
         context = Context(network, earlier.get("teacher"), np.ones(classes, "f"), np.uint32(0))
         step = make_step(stage, optimizer, experiment.precision, mesh)
         traced.append(step.trace(state, context, batch, 0))  # type: ignore[attr-defined]
@@ -129,6 +132,10 @@ def trace(experiment: Experiment, mesh: Mesh) -> list[jax.stages.Traced]:
 
     visit(experiment)
     return traced
+
+
+def _rows(shape: tuple[int, ...], mesh: Mesh) -> Any:
+    return jax.ShapeDtypeStruct(shape, np.float32, sharding=devices.by_rows(mesh))
 
 
 def _earlier(stage: Stage) -> Iterator[tuple[str, Stage]]:

@@ -44,7 +44,7 @@ def make_step(
     ) -> tuple[jax.Array, tuple[Weights, Scalars]]:
         augment_key, dropout_key = jax.random.split(key)
         batch = augment(stage, augment_key, batch)
-        patches, targets = jax.lax.with_sharding_constraint(batch, devices.by_rows(mesh))
+        patches, targets, marked = jax.lax.with_sharding_constraint(batch, devices.by_rows(mesh))
         outputs, changed = context.network.model.clone(dtype=jnp.dtype(precision)).apply(
             unflatten_dict(learnt | rest, "/"),
             context.network.inputs(patches),
@@ -53,7 +53,9 @@ def make_step(
             mutable=["batch_stats"],
         )
         teacher = context.teacher(patches) if context.teacher else None
-        total, terms = losses.weighted_sum(stage.losses, outputs, targets, context.counts, teacher)
+        total, terms = losses.weighted_sum(
+            stage.losses, outputs, targets, context.counts, teacher, marked
+        )
         scalars = {"loss": total} | {f"loss/{title}": value for title, value in terms.items()}
         return total, (rest | flatten_dict(changed, sep="/"), scalars)
 

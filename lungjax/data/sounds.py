@@ -1,0 +1,27 @@
+"""What labels say was heard, in terms that hold across corpora."""
+
+import numpy as np
+
+KINDS = ("normal", "crackle", "wheeze", "both", "poor quality")
+TRAITS = np.array([[0, 0, 0], [1, 0, 0], [0, 1, 0], [1, 1, 0], [0, 0, 1]])
+"""`[kinds, 3]`: whether a kind has crackles, has wheezes, and is of poor quality."""
+
+MARKS = ("breath", "crackle", "wheeze")
+"""What a frame-level head marks in time. Every annotated event is a breath."""
+
+KIND_OF = {kind: kind for kind in KINDS} | {
+    "Normal": "normal",
+    **dict.fromkeys(("Fine Crackle", "Coarse Crackle", "DAS"), "crackle"),
+    **dict.fromkeys(("Wheeze", "Rhonchi", "Stridor", "CAS"), "wheeze"),
+    **dict.fromkeys(("Wheeze+Crackle", "CAS & DAS"), "both"),
+    "Poor Quality": "poor quality",
+}
+
+
+def kind_index(label: str) -> int:
+    return KINDS.index(KIND_OF[label])
+
+
+def marks_of(label: str) -> np.ndarray:
+    """`[marks]`: which of `MARKS` an event with this label carries."""
+    return np.array([1, *TRAITS[kind_index(label), :2]], bool)

@@ -1,0 +1,50 @@
+"""Scores for events in time, one label at a time (Mesaros et al., 2016, as in `sed_eval`)."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import maximum_bipartite_matching
+
+from lungjax.data.sounds import MARKS, marks_of
+from lungjax.evaluation.scores import Result
+from lungjax.inference.detection import Detection
+from tfds_builders.records import Recording
+
+COLLAR = 0.2
+"""Seconds by which a start may be off. An end may be too, or by `END_SHARE` of the true length."""
+END_SHARE = 0.5
+
+
+def event_scores(
+    label: str, recordings: Sequence[Recording], found: Sequence[Sequence[Detection]]
+) -> Result:
+    """The F-score within the collars, its error rate, and F1 at an overlap of one half.
+
+    The F-scores are in percent. The error rate is misses and false alarms per true event.
+    """
+    true = answered = collared = overlapping = 0
+    for recording, detections in zip(recordings, found, strict=True):
+        events = [e for e in recording.events if marks_of(e.label)[MARKS.index(label)]]
+        a = np.array([(e.start, e.end) for e in events]).reshape(-1, 1, 2)
+        b = np.array([(d.start, d.end) for d in detections if d.label == label]).reshape(1, -1, 2)
+        off, low, high = abs(a - b), np.minimum(a, b), np.maximum(a, b)
+        end_collar = np.maximum(COLLAR, END_SHARE * (a[..., 1] - a[..., 0]))
+        collared += _matches((off[..., 0] <= COLLAR) & (off[..., 1] <= end_collar))
+        overlapping += _matches(2 * (low[..., 1] - high[..., 0]) >= high[..., 1] - low[..., 0])
+        true, answered = true + a.shape[0], answered + b.shape[1]
+    return {
+        "label": label,
+        "events": true,
+        "found": answered,
+        "f_score": round(200 * collared / (true + answered), 2) if true else None,
+        "error_rate": round((true + answered - 2 * collared) / true, 3) if true else None,
+        "f1_at_half_overlap": round(200 * overlapping / (true + answered), 2) if true else None,
+    }
+
+
+def _matches(allowed: np.ndarray) -> int:
+    """The most pairs that `[true, found]` allows, with no event in two of them."""
+    if allowed.sum() < 2:
+        return int(allowed.sum())
+    return int(np.sum(maximum_bipartite_matching(csr_array(allowed)) >= 0))

@@ -1,0 +1,53 @@
+"""From a frame-level head's probabilities to events with their times."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lungjax.data.patches import PatchSet
+
+SMOOTHING = 0.1
+"""Seconds over which probabilities are averaged."""
+SHORTEST = 0.15
+"""Shorter events, in seconds, are dropped."""
+
+
+@dataclass(frozen=True)
+class Detection:
+    """Something heard between two times, in seconds."""
+
+    start: float
+    end: float
+    label: str
+    probability: float
+
+
+def timelines(patches: PatchSet, marks: np.ndarray) -> list[np.ndarray]:
+    """Joins `[patches, frames, marks]` into each item's `[frames, marks]`, with cross-fades."""
+    width, margin = marks.shape[1], patches.patches.crop // 2
+    fade = np.hanning(width + 2)[1:-1, None]
+    lines = []
+    for rows in np.split(np.arange(len(patches)), np.flatnonzero(np.diff(patches.owners)) + 1):
+        firsts = patches.firsts[rows] + margin
+        total, weight = np.zeros((2, firsts[-1] + width, marks.shape[2]))
+        for row, first in zip(rows, firsts, strict=True):
+            total[first : first + width] += fade * marks[row]
+            weight[first : first + width] += fade
+        lines.append(total / np.maximum(weight, 1e-12))
+    return lines
+
+
+def detect(
+    line: np.ndarray, label: str, threshold: float, hop: float, end: float
+) -> list[Detection]:
+    """The stretches in which `[frames]` probabilities, `hop` seconds apart, pass `threshold`."""
+    line, reach = line[: max(1, round(end / hop))], round(SMOOTHING / hop / 2)
+    smooth = np.convolve(np.pad(line, reach, "edge"), np.ones(2 * reach + 1), "valid")
+    edges = np.flatnonzero(
+        np.diff(smooth / (2 * reach + 1) > threshold, prepend=False, append=False)
+    )
+    return [
+        Detection(round(a * hop, 3), min(round(b * hop, 3), end), label, float(line[a:b].mean()))
+        for a, b in edges.reshape(-1, 2).tolist()
+        if (b - a) * hop >= SHORTEST
+    ]

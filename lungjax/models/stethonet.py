@@ -1,0 +1,92 @@
+"""StethoNet: a small network that classifies a patch and marks what it hears in time."""
+
+import flax.linen as nn
+import jax
+import jax.numpy as jnp
+
+from lungjax.models.base import Model, Outputs
+from lungjax.models.checks import check_rates, check_sizes
+from lungjax.models.convolution import Conv
+from lungjax.models.layers import BatchNorm, Dropout, max_pool
+from tfds_builders.errors import InputError
+
+FLOOR = -100.0
+"""The front ends' decibels in silence. A frame that is all at the floor is padding."""
+STRIDE = 4
+"""Frames to each step of the trunk's sequence."""
+
+
+class StethoNet(Model):
+    """Convolutions over a spectrogram in dB, then over time, with attention for a summary.
+
+    The patch's mean level is taken away, and silent frames count for nothing.
+
+    Attributes:
+        channels: Of the 3x3 convolutions. The map is halved after those in `pools`.
+        hidden: The size of each step of the sequence.
+        blocks: Residual convolutions over time, each of which also sees the patch's mean.
+        hears_level: Whether the heads are told the level that was taken away.
+    """
+
+    channels: tuple[int, ...] = (24, 48, 48, 64)
+    hidden: int = 96
+    blocks: int = 2
+    dropout: float = 0.15
+    hears_level: bool = False
+
+    def __post_init__(self) -> None:
+        check_sizes(channels=self.channels, hidden=self.hidden, blocks=self.blocks)
+        check_rates(dropout=self.dropout)
+        super().__post_init__()
+
+    @nn.compact
+    def __call__(self, x: jax.Array, train: bool = False) -> Outputs:
+        batch, bands, frames, _ = x.shape
+        if bands % 8 or frames % STRIDE:
+            raise InputError(f"stethonet needs bands in eights and frames in fours, not {x.shape}.")
+        sounding = (x.max((1, 3)) > FLOOR + 1)[:, None, :, None]
+        count = jnp.maximum(sounding.sum(2, keepdims=True), 1)
+        level = (x * sounding).sum(2, keepdims=True) / count  # [batch, bands, 1, channels]
+        loudness = level[:, : bands // 2].mean(1, keepdims=True)
+        # The sound's colour, which a stethoscope changes, and each band's rise above its mean.
+        x = jnp.concatenate([(x - loudness)[..., :1] / 20, (x - level) / 6], axis=-1) * sounding
+        mask = sounding.reshape(batch, -1, STRIDE, 1).mean(2)
+
+        steps = self._trunk(x, train)
+        facts = [jnp.log(count / frames).reshape(batch, 1)]
+        if self.hears_level:
+            facts.append((loudness[:, 0, 0, :1] + 50) / 10)
+        told = nn.Dense(steps.shape[-1], name="facts")(jnp.concatenate(facts, axis=1))
+        steps = (steps + told[:, None]) * mask
+        for _ in range(self.blocks):
+            steps += self._over_time(steps, mask, train) * mask
+
+        steps = Dropout(self.dropout)(steps, train)
+        attention = nn.softmax(nn.Dense(1, name="attention")(steps) + jnp.log(mask + 1e-9), axis=1)
+        peak = jnp.where(mask > 0, steps, -10).max(1)
+        embedding = jnp.concatenate([(attention * steps).sum(1), peak], axis=1)
+        logits = nn.Dense(self.classes, name="head")(embedding)
+        marks = nn.Dense(3, name="marks")(steps).repeat(STRIDE, axis=1)
+        return Outputs(nn.softmax(logits), {"main": logits}, {"embedding": embedding}, marks)
+
+    def _trunk(self, x: jax.Array, train: bool) -> jax.Array:
+        """`[batch, bands, frames, channels]` to `[batch, frames / 4, hidden]`."""
+        batch, bands, frames, _ = x.shape
+        # Squares of four bins become channels: nothing is lost, on a quarter of the map.
+        x = x.reshape(batch, bands // 2, 2, frames // 2, -1).swapaxes(2, 3)
+        x = x.reshape(batch, bands // 2, frames // 2, -1)
+        for i, channels in enumerate(self.channels):
+            x = Conv(self.scaled(channels), dtype=self.dtype, use_bias=False)(x)
+            if i == 0:
+                x = max_pool(x)
+            x = nn.relu(BatchNorm(dtype=self.dtype)(x, train))
+            if i == len(self.channels) - 2:
+                x = jnp.maximum(x[:, ::2], x[:, 1::2])
+        x = Dropout(self.dropout)(x.swapaxes(1, 2).reshape(batch, frames // STRIDE, -1), train)
+        x = nn.Dense(self.scaled(self.hidden), use_bias=False, dtype=self.dtype)(x)
+        return nn.relu(BatchNorm()(x, train))
+
+    def _over_time(self, steps: jax.Array, mask: jax.Array, train: bool) -> jax.Array:
+        mean = steps.sum(1, keepdims=True) / jnp.maximum(mask.sum(1, keepdims=True), 1)
+        near = Conv(steps.shape[-1], (1, 5), dtype=self.dtype, use_bias=False)(steps[:, None])[:, 0]
+        return nn.relu(BatchNorm()(near + nn.Dense(steps.shape[-1], use_bias=False)(mean), train))
