@@ -59,7 +59,7 @@ class Patches:
         standardize: Whether to scale each band by the training items' mean and deviation.
     """
 
-    frames: int
+    frames: int = 64
     overlap: float = 0.0
     repeat_to: float = 0.0
     fill: Literal["repeat", "silence"] = "repeat"
@@ -116,7 +116,7 @@ class Stage:
             patch, and decides the patches which that one gives to any of this one's `classes`.
     """
 
-    model: Settings
+    model: Settings = field(default_factory=dict)
     losses: dict[str, Settings | None] = field(default_factory=lambda: {"cross_entropy": {}})
     sampler: Settings = field(default_factory=lambda: {"name": "shuffled"})
     augmentations: dict[str, Settings | None] = field(default_factory=dict)
@@ -144,6 +144,10 @@ class Experiment(Stage):
     """The stage that gives the answers, and all that its earlier stages share with it.
 
     Attributes:
+        normal: A manifest's normal class, where its name does not give it away.
+        start: A saved model to fine-tune. It supplies `model`, `features` and `patches`, but for
+            the settings given here.
+        inherit: Whether `start` supplies its weights too. If not, it is trained from scratch.
         features: The arguments of `lungjax.features.stack`.
         cycles: The settings of `lungjax.features.find_cycles`, for tasks that find their own.
         precision: The type that training computes in. Testing always uses float32.
@@ -152,8 +156,11 @@ class Experiment(Stage):
     """
 
     task: str
-    features: Settings
-    patches: Patches
+    normal: str = ""
+    start: str = ""
+    inherit: bool = True
+    features: Settings = field(default_factory=dict)
+    patches: Patches = Patches()
     cycles: Settings = field(default_factory=dict)
     split: Split = Split()
     seed: int = 0
@@ -189,6 +196,8 @@ def experiment(*, presets: Settings | None = None, **settings: Any) -> ConfigDic
             the user has set.
     """
     config = dataclasses.asdict(parse(settings))
+    if config["start"]:
+        config["patches"] = settings.get("patches", {})  # Defaults must not hide the start's.
     presets = dict(cpu=quick(epochs=5), demo=quick(steps=300)) | (presets or {})
     return ConfigDict(config | dict(presets=presets, published=_pairs(config)), type_safe=False)
 

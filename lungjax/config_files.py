@@ -10,6 +10,7 @@ from ml_collections import ConfigDict
 
 from lungjax.config import SIZES, Experiment, parse
 from lungjax.data.tasks import get_task
+from lungjax.inference.bundled import MODEL_FORMAT, model_folder
 from lungjax.settings import Settings, flatten, require
 from lungjax.storage import read_json
 from tfds_builders.errors import InputError, unknown
@@ -73,6 +74,15 @@ def resolve(config: ConfigDict, size: str, overrides: Mapping[str, object] = {})
         settings["steps"] = 0  # A preset's steps must not overrule the user's epochs.
     for path, value in overrides.items():
         _assign(settings, path, value)
+    if settings.get("start"):
+        stored = read_json(model_folder(str(settings["start"])) / "model.json", MODEL_FORMAT)
+        stored["model"] = stored["network"]["model"]
+        require(
+            not stored["network"]["refines"],
+            f"{settings['start']}: a cascade cannot be fine-tuned.",
+        )
+        for section in ("model", "features", "patches"):
+            settings[section] = stored[section] | settings.get(section, {})
     return dataclasses.replace(parse(settings), size=size)
 
 

@@ -6,7 +6,7 @@ from lungjax.cli import options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("model", metavar="MODEL", help="a run's folder, or a saved model")
+    parser.add_argument("model", metavar="MODEL", help="a run, a saved model, or a bundled one")
     options.add_data(parser)
     parser.add_argument("--workdir", metavar="DIR", help="write the metrics and predictions here")
 

@@ -6,7 +6,9 @@ import ast
 
 def add_data(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--data", metavar="PATH", help="a folder or zip (default: the synthetic demo corpus)"
+        "--data",
+        metavar="PATH",
+        help="a folder, zip or manifest, or `download` (default: the synthetic demo corpus)",
     )
 
 

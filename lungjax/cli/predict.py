@@ -4,15 +4,16 @@ import argparse
 from collections.abc import Iterator
 from pathlib import Path
 
+from lungjax.inference.bundled import DEFAULT
 from tfds_builders.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("sounds", nargs="+", type=Path, metavar="FILE|DIR", help="audio")
-    parser.add_argument("--model", required=True, help="a run's folder, or a saved model")
     parser.add_argument(
-        "--task", default="", help="the model's own (the default) or its coarse one"
+        "--model", default=DEFAULT, help=f"a run, a saved model, or a bundled one ({DEFAULT})"
     )
+    parser.add_argument("--task", default="", help="one of the tasks that the model answers")
     formats = ("table", "json", "csv", "audacity", "challenge")
     parser.add_argument("--format", choices=formats, default="table")
     parser.add_argument("--out", type=Path, metavar="PATH", help="write here, not to the screen")

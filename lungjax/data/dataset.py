@@ -9,12 +9,14 @@ import numpy as np
 from lungjax import audio
 from lungjax.cache import cache_dir, fingerprint
 from lungjax.data.front_end import FrontEnd
-from lungjax.data.tasks import Task, get_task
+from lungjax.data.tasks import Task, get_task, with_labels
 from lungjax.settings import require
 from lungjax.storage import build_once
 from tfds_builders import demo
 from tfds_builders.corpora import Corpus, find_corpora, open_corpus
 from tfds_builders.records import Recording
+
+DOWNLOAD = "download"
 
 
 @dataclass(frozen=True)
@@ -85,10 +87,13 @@ class Dataset:
         return self.corpora[recording.corpus].samples(recording.name)
 
 
-def load_dataset(task: Task, data: str | Path | None, front_end: FrontEnd) -> Dataset:
+def load_dataset(
+    task: Task, data: str | Path | None, front_end: FrontEnd, normal: str = ""
+) -> Dataset:
     """Reads the task's corpora from `data`, or from the demo corpus if that is None.
 
-    A joint task makes do with those of its corpora that are there.
+    A joint task makes do with those of its corpora that are there. A task without classes
+    takes them from the labels, with the one called `normal` first.
     """
     corpora = _open(task, data)
     # Of a joint task's parts, one for each corpus and unit gives the items.
@@ -103,12 +108,23 @@ def load_dataset(task: Task, data: str | Path | None, front_end: FrontEnd) -> Da
         for span, annotation in _spans(part, corpus, recording, front_end)
     )
     require(items, f"{data}: holds no audio with labels for {task.name}.")
-    return Dataset(task, corpora, items)
+    return Dataset(with_labels(task, {item.annotation for item in items}, normal), corpora, items)
+
+
+def is_manifest(data: str | Path | None) -> bool:
+    """Whether `data` holds the user's own recordings, and no known corpus."""
+    if data in (None, "", DOWNLOAD):
+        return False
+    return find_corpora(Path(str(data)).expanduser(), cache_dir()) == ["manifest"]
 
 
 def _open(task: Task, data: str | Path | None) -> dict[str, Corpus]:
     if data is None:
         return {name: open_corpus(name, _demo(name), cache_dir()) for name in task.corpora}
+    if data == DOWNLOAD:
+        from tfds_builders.download import download
+
+        return {n: open_corpus(n, download(n, cache_dir()), cache_dir()) for n in task.corpora}
     require(data != "", "--data is empty. Leave it out to use the demo corpus.")
     path = Path(data).expanduser()
     found = find_corpora(path, cache_dir())
@@ -138,6 +154,8 @@ def _spans(
     if task.source == "event":
         return [((event.start, event.end), event.label) for event in recording.events]
     label = getattr(recording, task.source)
+    if not label and task.source == "label":  # SPRSound's later years label only their events.
+        return []
     require(label, f"{task.name} needs the {task.source} of {recording.name}, which is missing.")
     if task.unit != "automatic cycle":
         return [((0.0, recording.duration), label)]

@@ -1,13 +1,15 @@
 """What is classified, into which classes, and how it is scored."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from lungjax.data.sounds import KIND_OF, KINDS
-from lungjax.settings import chosen
+from lungjax.settings import chosen, require
 
 POOR = "Poor Quality"
+NORMAL_NAMES = ("normal", "healthy", "n", "none", "negative", "control", "clear", "vesicular")
+"""What a manifest's normal class may be called without being named in the config."""
 
 
 @dataclass(frozen=True)
@@ -161,3 +163,20 @@ TASKS = {
 
 def get_task(name: str) -> Task:
     return chosen("task", TASKS, name)
+
+
+def with_labels(task: Task, labels: Collection[str], normal: str = "") -> Task:
+    """The manifest task for the user's labels. Any other task is returned as it is."""
+    if task.name != "manifest":
+        return task
+    if task.classes:  # A trained model's: the labels must be among them, however they are spelt.
+        known = {name.casefold(): name for name in task.classes}
+        return replace(task, groups={label: known.get(label.casefold(), label) for label in labels})
+    require(len(labels) > 1, f"Training needs two classes or more, not only {', '.join(labels)}.")
+    names = (normal.strip().casefold(),) if normal else NORMAL_NAMES
+    found = [label for label in labels if label.casefold() in names]
+    require(
+        len(found) == 1,
+        f"Which of {', '.join(sorted(labels))} is the normal class? Name it: --config.normal=NAME.",
+    )
+    return replace(task, classes=(*found, *sorted(set(labels) - set(found))))

@@ -97,8 +97,7 @@ def test(
     overlap, heard = set[str](), 0
     for trial in trials:
         digests = set(trial.model.origin.heard)
-        known = {item.patient for item in dataset.items if item.recording.digest in digests}
-        overlap |= known & set(dataset.patients[trial.side]) & set(dataset.patients[trial.items])
+        overlap |= set(dataset.patients[trial.side]) & set(dataset.patients[trial.items])
         heard += sum(dataset.items[i].recording.digest in digests for i in trial.items)
     flags = {
         "synthetic": dataset.synthetic or origin.synthetic,

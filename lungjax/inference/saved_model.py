@@ -13,6 +13,7 @@ from lungjax.config import Patches
 from lungjax.data.front_end import FrontEnd
 from lungjax.data.patches import Scale
 from lungjax.data.tasks import get_task
+from lungjax.inference.bundled import DEFAULT, MODEL_FORMAT, model_folder
 from lungjax.inference.classifier import Classifier, Origin
 from lungjax.inference.network import Network, build_model
 from lungjax.inference.readout import Readout
@@ -21,14 +22,13 @@ from lungjax.settings import Settings, checked, require, without
 from lungjax.storage import read_json, to_json
 from tfds_builders.errors import InputError
 
-FORMAT = 1
 Arrays = dict[str, np.ndarray]
 
 
 def save(classifier: Classifier, folder: Path) -> None:
     arrays = {f"scale/{name}": value for name, value in vars(classifier.scale).items()}
     description = {
-        "format": FORMAT,
+        "format": MODEL_FORMAT,
         "task": classifier.task.name,
         "classes": classifier.task.classes,
         **dataclasses.asdict(classifier.front_end),
@@ -42,22 +42,17 @@ def save(classifier: Classifier, folder: Path) -> None:
     (folder / "model.json").write_text(to_json(description))
 
 
-def load(model: str | Path) -> Classifier:
-    """Opens a saved model, or the one in a run's folder."""
-    folder = Path(model).expanduser()
-    if (folder / "model" / "model.json").is_file():
-        folder = folder / "model"
-    require(
-        (folder / "model.json").is_file(),
-        f"{model}: neither a saved model nor a finished run (no model.json).",
-    )
-    stored, file = read_json(folder / "model.json", FORMAT), folder / "weights.safetensors"
+def load(model: str | Path = DEFAULT) -> Classifier:
+    """Opens a saved model, the one in a run's folder, or a bundled one by its name."""
+    folder = model_folder(model)
+    stored, file = read_json(folder / "model.json", MODEL_FORMAT), folder / "weights.safetensors"
     try:
         arrays = safetensors.numpy.load_file(file)
     except (OSError, safetensors.SafetensorError) as error:
         raise InputError(f"{file}: cannot be read ({error}).") from None
     try:
         task = get_task(stored["task"])
+        task = dataclasses.replace(task, classes=task.classes or tuple(stored["classes"]))
         require(tuple(stored["classes"]) == task.classes, f"its classes are not {task.name}'s.")
         patches = Patches(**checked(Patches, stored["patches"], "patches."))
         front_end = FrontEnd(stored["features"], patches, stored["cycles"])

@@ -1,6 +1,7 @@
 """A whole run: data, folds, training, testing, and the files that it leaves."""
 
 import dataclasses
+import hashlib
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -11,17 +12,18 @@ from lungjax import devices
 from lungjax.cache import fingerprint
 from lungjax.config import Experiment
 from lungjax.config_files import RUN_FORMAT, load_config, resolve
-from lungjax.data.dataset import Dataset, load_dataset
+from lungjax.data.dataset import Dataset, is_manifest, load_dataset
 from lungjax.data.feature_cache import cached_features
 from lungjax.data.front_end import FrontEnd
 from lungjax.data.patches import fit_scale
 from lungjax.data.splits import Fold, make_folds
 from lungjax.data.tasks import get_task
 from lungjax.evaluation.evaluator import test, write_results
+from lungjax.inference.bundled import model_folder
 from lungjax.inference.classifier import Classifier, Origin
-from lungjax.inference.saved_model import save
+from lungjax.inference.saved_model import load, save
 from lungjax.progress import say
-from lungjax.settings import Settings
+from lungjax.settings import Settings, require
 from lungjax.storage import build_once, to_json, write_text
 from lungjax.training.calibration import calibrate
 from lungjax.training.stages import Setting, trace, train_stage
@@ -50,16 +52,27 @@ def train(
     """
     config = config if isinstance(config, ConfigDict) else load_config(config)
     size = size or config.get("size") or ("demo" if data is None else "paper")
+    if is_manifest(data):
+        _check_fits_manifest(config)
+        overrides = {"task": "manifest", **overrides}
     experiment = resolve(config, size, overrides)
-    trace(experiment, devices.make_mesh())
+    task, mesh = get_task(experiment.task), devices.make_mesh()
+    if task.classes:
+        trace(experiment, mesh)
 
     front_end = FrontEnd(experiment.features, experiment.patches, experiment.cycles)
-    dataset = load_dataset(get_task(experiment.task), data, front_end)
+    dataset = load_dataset(task, data, front_end, experiment.normal)
+    if not task.classes:
+        trace(experiment, mesh, dataset.task)
+        experiment = _with_default_protocol(experiment, dataset)
     folds = make_folds(dataset, experiment.split)
     identity = {
         "config": dataclasses.asdict(experiment),
         "fingerprints": {"data": dataset.fingerprint, "split": _fingerprint(folds)},
     }
+    if experiment.start:
+        weights = (model_folder(experiment.start) / "weights.safetensors").read_bytes()
+        identity["fingerprints"]["start"] = hashlib.sha256(weights).hexdigest()[:16]
     if workdir is None:
         workdir = Path("runs", f"{experiment.model['name']}-{size}-{fingerprint(identity)[:8]}")
     workdir = Path(workdir).expanduser()
@@ -73,20 +86,22 @@ def _run(
     experiment: Experiment, front_end: FrontEnd, dataset: Dataset, folds: list[Fold], workdir: Path
 ) -> Settings:
     mesh, clips = devices.make_mesh(), cached_features(dataset, front_end)
+    start = load(experiment.start) if experiment.start and experiment.inherit else None
     classifiers, histories = [], {}
     for k, fold in enumerate(folds):
-        scale = fit_scale(clips, fold.train, experiment.patches)
-        at = Setting(experiment, dataset, clips, fold, scale, front_end, workdir, mesh)
+        scale = start.scale if start else fit_scale(clips, fold.train, experiment.patches)
+        at = Setting(experiment, dataset, clips, fold, scale, front_end, workdir, mesh, start)
         name = "main" if len(folds) == 1 else f"fold_{k}"
         network, history = train_stage(experiment, name, at)
         histories |= {stage: dataclasses.asdict(each) for stage, each in history.items()}
+        digests = {dataset.items[i].recording.digest for i in fold.training_side}
         origin = Origin(
             split=experiment.split,
             fold=k,
             size=experiment.size,
-            synthetic=dataset.synthetic,
+            synthetic=dataset.synthetic or bool(start and start.origin.synthetic),
             validation_score=(history[name].kept or {}).get("score"),
-            heard=tuple(sorted({dataset.items[i].recording.digest for i in fold.training_side})),
+            heard=tuple(sorted(digests.union(start.origin.heard if start else ()))),
         )
         classifier = Classifier(dataset.task, front_end, scale, devices.to_host(network), origin)
         if dataset.task.parts and len(fold.validation):
@@ -103,6 +118,26 @@ def _run(
         write_text(workdir / "history.json", to_json({"format": RUN_FORMAT, "stages": histories}))
         write_results(workdir, metrics, dataset, tested)
     return metrics
+
+
+def _check_fits_manifest(config: ConfigDict) -> None:
+    task, advice = get_task(config.task), "For your own labels, use --config=finetune."
+    require(not task.parts, f"This config learns from the events timed in a corpus. {advice}")
+    require(
+        task.unit != "automatic cycle", f"This config screens by a corpus's diagnoses. {advice}"
+    )
+    require(
+        not config.get("classes"), f"This config is a cascade over {task.name}'s classes. {advice}"
+    )
+
+
+def _with_default_protocol(experiment: Experiment, dataset: Dataset) -> Experiment:
+    """Patient folds stand in for the official split of a manifest that states none."""
+    if experiment.split.protocol != "official" or any(i.recording.split for i in dataset.items):
+        return experiment
+    say("The manifest has no split column, so the protocol is patient_kfold.")
+    split = dataclasses.replace(experiment.split, protocol="patient_kfold")
+    return dataclasses.replace(experiment, split=split)
 
 
 def _fingerprint(folds: list[Fold]) -> str:

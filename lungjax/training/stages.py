@@ -24,13 +24,14 @@ from lungjax.data.splits import Fold
 from lungjax.data.targets import patch_targets
 from lungjax.data.tasks import Task, get_task
 from lungjax.evaluation.scores import challenge_scores, confusion, rounded
+from lungjax.inference.classifier import Classifier
 from lungjax.inference.network import Network, Weights, build_model, hear
 from lungjax.progress import say
 from lungjax.settings import checked, chosen, require, without
 from lungjax.training.batches import make_batches
 from lungjax.training.checkpoints import History
 from lungjax.training.loop import Job, run_job
-from lungjax.training.state import initial_state, make_optimizer
+from lungjax.training.state import inherit, initial_state, make_optimizer
 from lungjax.training.step import Context, make_step
 
 
@@ -46,6 +47,7 @@ class Setting:
     front_end: FrontEnd
     workdir: Path
     mesh: Mesh
+    start: Classifier | None = None
 
     def patches(self, items: np.ndarray) -> PatchSet:
         return PatchSet.of(self.clips, items, self.experiment.patches, self.scale)
@@ -71,6 +73,8 @@ def train_stage(stage: Stage, name: str, at: Setting) -> tuple[Network, dict[str
         devices.to_host(network), jax.random.key(experiment.seed), at.front_end.patch_shape
     )
     weights = flatten_dict(network.model.starting_from(unflatten_dict(weights, "/")), sep="/")
+    if at.start and stage is experiment:
+        weights = inherit(weights, at.start.network.weights, experiment.start)
     optimizer = make_optimizer(stage.optimizer, steps)
     state = initial_state(weights, stage.freeze, optimizer)
     size = sum(value.size for path, value in weights.items() if path.startswith("params/"))
@@ -103,9 +107,13 @@ def train_stage(stage: Stage, name: str, at: Setting) -> tuple[Network, dict[str
     return trained, histories | {name: end.history}
 
 
-def trace(experiment: Experiment, mesh: Mesh) -> list[jax.stages.Traced]:
-    """Traces the step of each stage on shapes alone, which finds a bad setting before any work."""
-    task = get_task(experiment.task)
+def trace(experiment: Experiment, mesh: Mesh, task: Task | None = None) -> list[jax.stages.Traced]:
+    """Traces the step of each stage on shapes alone, which finds a bad setting before any work.
+
+    Args:
+        task: Needed only where its classes come from the data.
+    """
+    task = task or get_task(experiment.task)
     shape = FrontEnd(experiment.features, experiment.patches, experiment.cycles).patch_shape
     traced = []
 

@@ -45,13 +45,25 @@ def initial_state(
     return State(learnt, rest, jax.jit(optimizer.init)(learnt))
 
 
+def inherit(random: Weights, source: Weights, name: str) -> Weights:
+    """A saved model's weights, with new heads: the layers that have `head` in their names."""
+    kept = [path for path in random if "head" not in path]
+    for path in kept:
+        require(path in source, f"{name}: has no weights for '{path}'. Keep its model settings.")
+        there, here = source[path].shape, random[path].shape
+        require(there == here, f"{name}: '{path}' has the shape {there} there, and {here} here.")
+    return random | {path: source[path] for path in kept}
+
+
 def make_optimizer(settings: Optimizer, steps: int) -> optax.GradientTransformation:
     rate, warmup = settings.learning_rate, int(settings.warmup * steps)
     after = {
         "constant": optax.constant_schedule(rate),
         "cosine": optax.cosine_decay_schedule(rate, steps - warmup),
     }[settings.schedule]
-    schedule = optax.join_schedules([lambda step: rate * (step + 1) / (warmup + 1), after], [warmup])
+    schedule = optax.join_schedules(
+        [lambda step: rate * (step + 1) / (warmup + 1), after], [warmup]
+    )
     return optax.chain(
         optax.add_decayed_weights(settings.l2),
         optax.adamw(schedule, weight_decay=settings.weight_decay, mask=_kernels),
