@@ -36,7 +36,7 @@ class Result:
     peer_compile_seconds: float
 
 
-def measure(case: Case, seconds: float = 10.0, min_rounds: int = 5) -> Result:
+def measure(case: Case, seconds: float = 5.0, min_rounds: int = 5) -> Result:
     """Warms both sides up, then alternates them for `seconds` and at least `min_rounds` rounds."""
     sides = (case.ours, case.peer)
     first = [_duration(side) for side in sides]
