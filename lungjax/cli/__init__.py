@@ -15,6 +15,7 @@ from lungjax.training.stopping import DivergedError, PreemptedError
 from tfds_builders.errors import InputError, unknown
 
 COMMANDS = ("train", "list", "audit", "evaluate", "predict", "score")
+_MODULES = {"list": "listing"}  # A submodule called `list` would hide the built-in here.
 
 
 class _Parser(argparse.ArgumentParser):
@@ -47,7 +48,7 @@ def _run(arguments: list[str]) -> int:
     parser.add_argument("--version", action="version", version=lungjax.__version__)
     commands = parser.add_subparsers(title="commands", metavar="COMMAND")
     for name in COMMANDS:
-        module = importlib.import_module(f"lungjax.cli.{name}")
+        module = importlib.import_module(f"lungjax.cli.{_MODULES.get(name, name)}")
         about = module.__doc__
         command = commands.add_parser(name, help=about, description=about, allow_abbrev=False)
         module.add_arguments(command)
