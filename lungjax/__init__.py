@@ -17,6 +17,7 @@ _HOMES = {
     "load_config": "lungjax.config_files",
     "quick": "lungjax.config",
     "stage": "lungjax.config",
+    "sweep": "lungjax.sweeps.plan",
     "train": "lungjax.training.run",
 }
 _MODULES = ("features", "losses", "models")

@@ -1,0 +1,1 @@
+"""Many runs from one file: their plan, their folder, and running them here or on Slurm."""

@@ -1,0 +1,178 @@
+"""A sweep as data, and the trials that it stands for."""
+
+import fnmatch
+import itertools
+import re
+import runpy
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Literal
+
+from lungjax.config import Experiment
+from lungjax.config_files import bundled, load_config, resolve
+from lungjax.settings import Settings, checked, require, without
+from tfds_builders.errors import InputError, unknown
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sweep:
+    """What a sweep file's `get_config` returns.
+
+    Attributes:
+        config: The base config: a bundled name, or a file, looked for beside the sweep's first.
+        grid: The swept fields; every combination is a system. A dotted path takes a list of
+            values. Any other name takes options, `{label: overrides}`. An option may also name
+            another `config`, and hold `presets`: further overrides by size.
+        overrides: Values by dotted path, for all systems.
+        published: A paper's figures in percent, as `{system: {task: figure}}`. A system's name
+            is its labels, joined by commas.
+        measure: What those figures are: the Score, or the mean of one-against-rest averages.
+        note: How the paper came by them, and what it concludes. Reports print it.
+    """
+
+    config: str
+    grid: dict[str, Any]
+    overrides: Settings = field(default_factory=dict)
+    seeds: tuple[int, ...] = (0, 1, 2)
+    published: dict[str, dict[str, float]] = field(default_factory=dict)
+    measure: Literal["score", "one_vs_rest"] = "score"
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One run: a `system`, which has one of its `labels` for each swept field, with one seed."""
+
+    system: str
+    labels: dict[str, str]
+    seed: int
+    config: str
+    size: str
+    overrides: Settings
+
+    @property
+    def name(self) -> str:
+        """Also its folder within the sweep's."""
+        return f"{self.system}/seed_{self.seed}"
+
+    def experiment(self) -> Experiment:
+        try:
+            return resolve(load_config(self.config), self.size, self.overrides)
+        except InputError as error:
+            raise InputError(f"{self.system}: {error}") from None
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A sweep as it was asked for.
+
+    Attributes:
+        source: The sweep's bundled name, or its file's.
+        overrides: The user's, for all trials.
+        systems: The first trial of each of the sweep's systems, asked for or not.
+        trials: Those asked for. All systems have their first seed before any has its second.
+    """
+
+    source: str
+    sweep: Sweep
+    size: str
+    overrides: Settings
+    systems: list[Trial]
+    trials: list[Trial]
+
+
+def sweep(**settings: Any) -> Sweep:
+    """A sweep. Takes the fields of `Sweep`."""
+    return Sweep(**checked(Sweep, settings, ""))
+
+
+def bundled_sweeps() -> dict[str, Path]:
+    folder = next(iter(bundled().values())).parent / "sweeps"
+    return {path.stem: path for path in sorted(folder.glob("[!_]*.py"))}
+
+
+def make_plan(
+    name: str | Path,
+    size: str,
+    overrides: Mapping[str, object] = {},
+    seeds: Sequence[int] = (),
+    only: Sequence[str] = (),
+) -> Plan:
+    """Reads a sweep file, or a bundled sweep by its name.
+
+    Args:
+        overrides: They win over the file's `overrides`, and lose to its `grid`.
+        seeds: In place of the file's.
+        only: Glob patterns, of which a trial's name, its system's or a label must match one.
+    """
+    path, known = Path(name), bundled_sweeps()
+    if not path.is_file():
+        if path.stem not in known or str(name) not in (path.stem, f"configs/sweeps/{path.name}"):
+            raise unknown("sweep", name, known)
+        path = known[path.stem]
+    try:
+        found = _read(path)
+        systems = _systems(found, path.parent, size, overrides)
+    except (InputError, SyntaxError) as error:
+        raise InputError(f"{path}: {error}") from None
+    trials = [
+        replace(system, seed=seed, overrides=system.overrides | {"seed": seed})
+        for seed in dict.fromkeys(seeds or found.seeds)
+        for system in systems
+    ]
+    for pattern in only:
+        if not any(_matches(trial, pattern) for trial in trials):
+            raise unknown("trial", pattern, (system.system for system in systems))
+    trials = [t for t in trials if not only or any(_matches(t, pattern) for pattern in only)]
+    source = path.stem if path.resolve() in map(Path.resolve, known.values()) else path.name
+    return Plan(source, found, size, dict(overrides), systems, trials)
+
+
+def _read(path: Path) -> Sweep:
+    require(path.suffix == ".py", "a sweep is a .py file.")
+    found = runpy.run_path(str(path)).get("get_config", lambda: None)()
+    require(isinstance(found, Sweep), "not a sweep: get_config() must return lungjax.sweep(...).")
+    require(found.grid and found.seeds, "a sweep needs a grid, and a seed or more.")
+    return found
+
+
+def _systems(sweep: Sweep, folder: Path, size: str, overrides: Mapping[str, object]) -> list[Trial]:
+    systems, swept = [], []
+    for choice in itertools.product(*(_options(*axis) for axis in sweep.grid.items())):
+        own: Settings = {}
+        for _, option in choice:
+            own |= without(option, "presets") | option.get("presets", {}).get(size, {})
+        swept.append(set(own))
+        config = own.pop("config", sweep.config)
+        config = str(folder / config) if (folder / config).is_file() else config
+        labels = {name: label for name, (label, _) in zip(sweep.grid, choice, strict=True)}
+        name = ",".join(re.sub(r"[^\w.+-]+|^\.+", "_", label) for label in labels.values())
+        # Overrides apply in order, so a system's own go last.
+        shared = without(sweep.overrides | dict(overrides), *own)
+        systems.append(Trial(name, labels, 0, config, size, shared | own))
+    names = [system.system for system in systems]
+    require(len(set(map(str.casefold, names))) == len(names), "two systems have one name.")
+    require(not any("seed" in s.overrides for s in systems), "choose seeds with `seeds`, --seeds.")
+    for path in overrides:
+        require(not all(path in own for own in swept), f"sweeps {path}: choose with --only.")
+    for name in sweep.published:
+        if name not in names:
+            raise unknown("published system", name, names)
+    return systems
+
+
+def _options(name: str, axis: Any) -> list[tuple[str, Settings]]:
+    if isinstance(axis, tuple | list | range):
+        options = [(str(value), {name: value}) for value in axis]
+    else:
+        options = [(str(k), v) for k, v in axis.items()] if isinstance(axis, dict) else []
+    require(
+        options and all(label and isinstance(option, dict) for label, option in options),
+        f"grid['{name}'] must be a list of values, or a dict of overrides by label.",
+    )
+    return options
+
+
+def _matches(trial: Trial, pattern: str) -> bool:
+    return bool(fnmatch.filter([trial.name, trial.system, *trial.labels.values()], pattern))
