@@ -17,6 +17,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     formats = ("table", "json", "csv", "audacity", "challenge")
     parser.add_argument("--format", choices=formats, default="table")
     parser.add_argument("--out", type=Path, metavar="PATH", help="write here, not to the screen")
+    parser.add_argument("--plot", type=Path, metavar="DIR", help="draw each file here, as a PNG")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -28,6 +29,8 @@ def run(args: argparse.Namespace) -> int:
     model.task_named(args.task)
     files = list(_files(args.sounds))
     predictions.check_output(files, args.format, args.out)
+    if args.plot and args.plot.is_file():
+        raise InputError(f"{args.plot}: --plot must name a folder.")
     if model.origin.synthetic:
         say("Warning: this model learnt from SYNTHETIC sounds, and knows nothing of real ones.")
     answers = []
@@ -37,6 +40,12 @@ def run(args: argparse.Namespace) -> int:
         except InputError as error:
             say(f"lungjax: {error}")
     predictions.write(answers, args.format, args.out)
+    if args.plot:
+        from lungjax.reporting import sound_plot
+
+        paths = sound_plot.picture_paths(files, args.plot)
+        for answer in answers:
+            sound_plot.write_picture(model, answer, paths[Path(answer.file)])
     return 0 if len(answers) == len(files) else 2
 
 
