@@ -9,11 +9,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("model", metavar="MODEL", help="a run, a saved model, or a bundled one")
     options.add_data(parser)
     parser.add_argument("--workdir", metavar="DIR", help="write the metrics and predictions here")
+    options.add_embed_audio(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     from lungjax.evaluation.evaluator import evaluate
     from lungjax.reporting.screen import print_metrics
 
-    print_metrics(evaluate(args.model, args.data, args.workdir))
+    print_metrics(evaluate(args.model, args.data, args.workdir, embed_audio=args.embed_audio))
     return 0

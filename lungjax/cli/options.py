@@ -12,6 +12,12 @@ def add_data(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_embed_audio(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--embed-audio", action="store_true", help="put the worst mistakes' audio in report.html"
+    )
+
+
 def add_experiment(parser: argparse.ArgumentParser, config_help: str) -> None:
     parser.add_argument("--config", required=True, help=config_help)
     parser.add_argument(

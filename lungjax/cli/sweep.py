@@ -101,7 +101,16 @@ def _job(
 
 
 def _summarize(workdir: Path) -> None:
-    print(f"The trials are in {workdir}")
+    from lungjax.reporting.formats import render
+    from lungjax.reporting.studies import read_studies
+    from lungjax.storage import write_text
+    from lungjax.sweeps.folder import locked
+
+    page = workdir / "report.html"
+    with locked(workdir):
+        studies = read_studies([workdir])
+        write_text(page, render(studies, page))
+    print(f"\n{render(studies)}\nThese tables and their plots are in {page}")
 
 
 def _seeds(text: str) -> tuple[int, ...]:

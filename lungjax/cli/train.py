@@ -11,6 +11,7 @@ from lungjax.cli import hosts, options
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_experiment(parser, "a config file, or a name from `lungjax list`")
     parser.add_argument("--workdir", metavar="DIR", help="the run's folder (default: in runs/)")
+    options.add_embed_audio(parser)
     hosts.add_arguments(parser)
 
 
@@ -22,10 +23,17 @@ def run(args: argparse.Namespace) -> int:
     from lungjax.training.run import train
 
     overrides = dict(args.overrides)
-    metrics = train(args.config, args.workdir, args.data, size=args.size, overrides=overrides)
+    metrics = train(
+        args.config,
+        args.workdir,
+        args.data,
+        size=args.size,
+        overrides=overrides,
+        embed_audio=args.embed_audio,
+    )
     if is_writer():
         print_metrics(metrics)
-        print(f"The model, predictions and metrics are in {metrics['workdir']}")
+        print(f"The model, predictions, metrics and report.html are in {metrics['workdir']}")
         if metrics["synthetic"]:
             program = "python run.py" if Path(sys.argv[0]).name == "run.py" else "lungjax"
             config = shlex.quote(f"--config={args.config}")

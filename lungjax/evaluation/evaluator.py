@@ -21,6 +21,7 @@ from lungjax.inference.classifier import Classifier
 from lungjax.inference.network import Heard
 from lungjax.inference.saved_model import load_folds
 from lungjax.reporting.csv_text import to_csv
+from lungjax.reporting.run_page import write_report
 from lungjax.settings import Settings, require
 from lungjax.storage import to_json, write_text
 
@@ -55,19 +56,24 @@ class Trial:
 
 
 def evaluate(
-    model: str | Path, data: str | Path | None = None, workdir: str | Path | None = None
+    model: str | Path,
+    data: str | Path | None = None,
+    workdir: str | Path | None = None,
+    *,
+    embed_audio: bool = False,
 ) -> Settings:
     """Tests a saved model, or each fold's model of a run, under the protocol that trained it.
 
     Args:
         data: A folder or zip with the task's corpora. If None, the synthetic demo corpus.
         workdir: Where to write `metrics.json` and `predictions.csv`. It must not hold them yet.
+        embed_audio: Whether the `report.html` beside them holds the audio of the worst mistakes.
 
     Returns:
         The content of `metrics.json`.
     """
     folder = None if workdir is None else Path(workdir).expanduser()
-    for name in ("config.json", "metrics.json", "predictions.csv"):
+    for name in ("config.json", "metrics.json", "predictions.csv", "report.html"):
         require(
             not (folder and (folder / name).exists()),
             f"{folder}: already holds {name}. Nothing was changed: choose another --workdir.",
@@ -77,7 +83,11 @@ def evaluate(
     clips = cached_features(dataset, models[0].front_end)
     metrics, tested = test(models, dataset, clips, devices.make_mesh())
     if folder and devices.is_writer():
+        write_text(
+            folder / "evaluation.json", to_json({"format": RUN_FORMAT, "model": Path(model).name})
+        )
         write_results(folder, metrics, dataset, tested)
+        write_report(folder, metrics, dataset, tested[0], embed_audio)
     return metrics
 
 

@@ -23,6 +23,7 @@ from lungjax.inference.bundled import model_folder
 from lungjax.inference.classifier import Classifier, Origin
 from lungjax.inference.saved_model import load, save
 from lungjax.progress import say
+from lungjax.reporting.run_page import write_report
 from lungjax.settings import Settings, require
 from lungjax.storage import build_once, to_json, write_text
 from lungjax.training.calibration import calibrate
@@ -37,6 +38,7 @@ def train(
     *,
     size: str | None = None,
     overrides: Mapping[str, object] = {},
+    embed_audio: bool = False,
 ) -> Settings:
     """Trains and tests an experiment, or resumes it.
 
@@ -46,6 +48,7 @@ def train(
         data: A folder or zip with the task's corpora. If None, the synthetic demo corpus.
         size: `paper`, `cpu` or `demo`. By default `paper` on real data and `demo` otherwise.
         overrides: Config values by their dotted paths.
+        embed_audio: Whether `report.html` holds the audio of the worst mistakes.
 
     Returns:
         The content of `metrics.json`, and the `workdir`.
@@ -78,12 +81,17 @@ def train(
     workdir = Path(workdir).expanduser()
     with claimed(workdir, identity):
         _announce(experiment, dataset, folds, workdir)
-        metrics = _run(experiment, front_end, dataset, folds, workdir)
+        metrics = _run(experiment, front_end, dataset, folds, workdir, embed_audio)
     return metrics | {"workdir": str(workdir)}
 
 
 def _run(
-    experiment: Experiment, front_end: FrontEnd, dataset: Dataset, folds: list[Fold], workdir: Path
+    experiment: Experiment,
+    front_end: FrontEnd,
+    dataset: Dataset,
+    folds: list[Fold],
+    workdir: Path,
+    embed_audio: bool,
 ) -> Settings:
     mesh, clips = devices.make_mesh(), cached_features(dataset, front_end)
     start = load(experiment.start) if experiment.start and experiment.inherit else None
@@ -117,6 +125,7 @@ def _run(
             build_once(place, lambda draft, model=classifier: save(model, draft))  # type: ignore[misc]
         write_text(workdir / "history.json", to_json({"format": RUN_FORMAT, "stages": histories}))
         write_results(workdir, metrics, dataset, tested)
+        write_report(workdir, metrics, dataset, tested[0], embed_audio)
     return metrics
 
 

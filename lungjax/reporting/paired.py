@@ -1,0 +1,47 @@
+"""Intervals for a mean over seeds, and for a difference, from each patient's counts."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from lungjax.data.tasks import Task
+from lungjax.evaluation.answers import Answers
+from lungjax.evaluation.scores import RESAMPLES, Result, challenge_scores
+
+
+def patient_counts(answers: Answers, mask: np.ndarray) -> list[list[int]]:
+    """`[4, patients]`: normal items answered rightly and wrongly, then abnormal ones likewise.
+
+    That is all of a confusion matrix that the Score needs. Patients are in order of their names.
+    """
+    assert answers.patients is not None
+    names, patient = np.unique(answers.patients[mask], return_inverse=True)
+    labels, right = answers.labels[mask], (answers.labels == answers.predicted)[mask]
+    return [
+        np.bincount(patient[np.isin(labels, side) & outcome], minlength=len(names)).tolist()
+        for side in ([0], answers.task.abnormal)
+        for outcome in (right, ~right)
+    ]
+
+
+def mean_interval(results: Sequence[Result], minus: Sequence[Result] = ()) -> list[float] | None:
+    """The 95% interval of a mean Score, less that of `minus`, from resampling patients.
+
+    All results must be of one test set, and every one is scored on the same draws. The interval
+    is over patients alone: the seeds are taken as given.
+    """
+    if any(result["interval"] is None for result in (*results, *minus)):
+        return None
+    scores = _resampled(results) - (_resampled(minus) if minus else 0)
+    return np.nanpercentile(scores, [2.5, 97.5]).tolist()
+
+
+def _resampled(results: Sequence[Result]) -> np.ndarray:
+    """`[RESAMPLES]` mean Scores."""
+    counts = np.array([result["counts"] for result in results], float)
+    patients = counts.shape[-1]
+    even = np.full(patients, 1 / patients)
+    draws = np.random.default_rng(0).multinomial(patients, even, RESAMPLES)
+    matrices = (counts[:, [0, 1, 3, 2]] @ draws.T).swapaxes(1, 2).reshape(len(results), -1, 2, 2)
+    task = Task("", (), "clip", ("normal", "abnormal"), harmonic=results[0]["harmonic"])
+    return challenge_scores(task, matrices)[0].mean(axis=0)

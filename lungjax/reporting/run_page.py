@@ -1,0 +1,178 @@
+"""`report.html`: the page on which a run explains itself."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from lungjax.data.dataset import Dataset
+from lungjax.evaluation.answers import Answers
+from lungjax.progress import say
+from lungjax.reporting import diagnostics
+from lungjax.reporting.blocks import (
+    Axis,
+    Block,
+    Cards,
+    Heading,
+    Matrix,
+    Plot,
+    Series,
+    Text,
+    Tiles,
+    cell,
+    table,
+)
+from lungjax.reporting.commands import train_command
+from lungjax.reporting.comparison import events_table, split_title, task_title
+from lungjax.reporting.html import to_html
+from lungjax.reporting.runs import read_if_there
+from lungjax.settings import Settings
+from lungjax.storage import write_text
+
+if TYPE_CHECKING:
+    from lungjax.evaluation.evaluator import Tested
+
+MISTAKES = 6
+CURVE_POINTS = 200
+
+
+def write_report(
+    folder: Path, metrics: Settings, dataset: Dataset, tested: "Tested", embed_audio: bool
+) -> None:
+    """Writes the page, with details on the task of `tested`. A failure is only a warning."""
+    try:
+        record, history = (read_if_there(folder / name) for name in ("config.json", "history.json"))
+        blocks = [*_scores(metrics), *_answers(metrics, dataset, tested)]
+        blocks += [*_mistakes(dataset, tested, embed_audio), *_training(history.get("stages", {}))]
+        name = read_if_there(folder / "evaluation.json").get("model", "A saved model")
+        if record:
+            name = record["config"]["model"]["name"]
+            command = train_command(record["config"], metrics["synthetic"])
+            blocks += [Heading("To repeat it"), Text(command, "command")]
+        about = f"Protocol {metrics['protocol']}, {metrics['size']} size. Figures are in percent."
+        page = to_html(f"{name} on {tested.answers.task.name}", blocks, about)
+        write_text(folder / "report.html", page)
+    except Exception as error:
+        say(f"Warning: the results are saved, but report.html could not be written: {error!r}")
+
+
+def _scores(metrics: Settings) -> Iterator[Block]:
+    first = metrics["results"][0]
+    yield from (Text(warning, "warning") for warning in metrics["warnings"])
+    interval = f"95% interval {cell(first['interval'])}" if first["interval"] else "no interval"
+    yield Tiles(
+        [
+            ("Score", cell(first["score"]), interval),
+            ("Sensitivity", cell(first["sensitivity"]), "abnormal, by exact class"),
+            ("Specificity", cell(first["specificity"]), f"of the class {first['classes'][0]}"),
+            ("Device alone", cell(first["device_only_score"]), "Score without listening"),
+            ("Validation", cell(metrics["validation_score"]), "Score on held-out patients"),
+            ("Test items", cell(first["items"]), f"{first['unit']}s, {first['patients']} patients"),
+        ]
+    )
+    rows = [
+        {"task": task_title(result), "set": split_title(result), "Score": result["score"]}
+        | {"95% interval": result["interval"]}
+        | {"Se": result["sensitivity"], "Sp": result["specificity"]}
+        | {"accuracy": result["accuracy"], "macro F1": result["macro_f1"]}
+        | {"one-vs-rest": result["one_vs_rest"]["mean"], "device": result["device_only_score"]}
+        | {"items": result["items"]}
+        for result in metrics["results"]
+    ]
+    yield table("", [row for row in rows if not row["set"].startswith("fold_")], left=2)
+    if folds := [row for row in rows if row["set"].startswith("fold_")]:
+        yield table("Each fold", folds, left=2, folded=True)
+    if metrics["events"]:
+        yield events_table("Events in time", [metrics["events"]])
+
+
+def _answers(metrics: Settings, dataset: Dataset, tested: "Tested") -> Iterator[Block]:
+    every, pooled = tested.answers, _pooled(tested)
+    patients = dataset.patients[tested.items[pooled]]
+    answers = Answers(
+        every.task, every.labels[pooled], every.predicted[pooled], every.splits[pooled], patients
+    )
+    first, *others = (
+        Matrix(
+            f"{task_title(r)}: true class by row, answer by column", r["classes"], r["confusion"]
+        )
+        for r in metrics["results"]
+        if r["split"] == "test" or r is metrics["results"][0]
+    )
+    confidence = tested.probabilities[pooled, answers.predicted]
+    calibration = diagnostics.calibration_plot(confidence, answers.labels == answers.predicted)
+    yield Heading("The answers")
+    yield Cards(
+        [first, calibration, *diagnostics.embedding_map(answers, tested.embeddings[pooled])]
+    )
+
+    recordings = [dataset.items[index].recording for index in tested.items[pooled]]
+    devices = diagnostics.by_group("device", answers, np.array([r.device for r in recordings]))
+    groups = np.array([diagnostics.age_group(r.age) for r in recordings])
+    order = [*diagnostics.AGES.values(), "unknown"]
+    ages = sorted(diagnostics.by_group("age", answers, groups), key=lambda r: order.index(r["age"]))
+    people = diagnostics.by_group("patient", answers, patients)
+    people.sort(key=lambda row: (row["right"] - 100) * row["items"])
+    yield Heading("By device, age and patient")
+    worst = table("The patients with the most mistakes", people[:5])
+    yield Cards([table("Devices", devices), table("Age in years", ages), worst])
+    yield table(f"All {len(people)} patients", people, folded=True)
+    if others:
+        yield Heading("The other tasks")
+        yield Cards([*others])
+
+
+def _mistakes(dataset: Dataset, tested: "Tested", embed_audio: bool) -> Iterator[Block]:
+    """The wrong answers that left the true class least probable, one from a recording."""
+    answers, rows = tested.answers, _pooled(tested)
+    rows = rows[answers.labels[rows] != answers.predicted[rows]]
+    rows = rows[np.argsort(tested.probabilities[rows, answers.labels[rows]], kind="stable")]
+    worst: dict[str, int] = {}
+    for row in rows:
+        worst.setdefault(dataset.items[tested.items[row]].recording.digest, row)
+    sounds = []
+    for row in list(worst.values())[:MISTAKES]:
+        true, said = (answers.task.classes[c[row]] for c in (answers.labels, answers.predicted))
+        caption = (
+            f"{true}, answered {said} ({tested.probabilities[row, answers.predicted[row]]:.0%})"
+        )
+        sounds.append(
+            diagnostics.sound(dataset, dataset.items[tested.items[row]], caption, embed_audio)
+        )
+    yield Heading("The worst mistakes")
+    how = "" if embed_audio else " To hear them, run the command with --embed-audio."
+    about = f"Where the true class was least probable. Spectrograms run from 0 to 2 kHz.{how}"
+    yield from [Text(about), Cards([*sounds])] if sounds else [Text("There are none.")]
+
+
+def _training(stages: Settings) -> Iterator[Block]:
+    """The loss and the validation Score of each stage, with a line for each fold."""
+    plots = []
+    for role in dict.fromkeys(name.partition(".")[2] for name in stages):
+        folds = {n.partition(".")[0]: h for n, h in stages.items() if n.partition(".")[2] == role}
+        for title, entry, key in (
+            ("Loss", "curves", "loss"),
+            ("Validation", "validations", "score"),
+        ):
+            series = []
+            for fold, history in folds.items():
+                points = np.array(
+                    [(p["step"], p[key]) for p in history[entry] if p[key] is not None]
+                )
+                if len(points):
+                    parts = np.array_split(points, min(len(points), CURVE_POINTS))
+                    points = np.array([part.mean(axis=0) for part in parts])
+                    name = fold if len(folds) > 1 else ""
+                    series.append(Series(name, points, "both" if len(points) < 20 else "line"))
+            if series:
+                steps, values = np.concatenate([each.points for each in series]).T
+                x, y = Axis.over("step", [0, *steps]), Axis.over(key, values)
+                plots.append(Plot(f"{title}, {role} stage" if role else title, x, y, series))
+    if plots:
+        yield from (Heading("Training"), Cards([*plots]))
+
+
+def _pooled(tested: "Tested") -> np.ndarray:
+    """The rows of the first result."""
+    return np.flatnonzero(next(tested.answers.parts())[1])

@@ -1,0 +1,103 @@
+"""A finished run, cut down to what a comparison needs. Of its corpus, only counts are left."""
+
+import csv
+import dataclasses
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from lungjax.cache import fingerprint
+from lungjax.config_files import RUN_FORMAT
+from lungjax.data.tasks import get_task
+from lungjax.evaluation.answers import Answers
+from lungjax.evaluation.scores import Result
+from lungjax.reporting.paired import patient_counts
+from lungjax.settings import Settings, require
+from lungjax.storage import read_json
+
+_FIGURES = (
+    *("task", "split", "unit", "items", "patients", "score", "interval", "sensitivity"),
+    *("specificity", "accuracy", "macro_f1", "device_only_score", "confusion"),
+)
+
+
+@dataclass(frozen=True)
+class Run:
+    """One seed of a system. What only training knows is None or empty for an evaluation.
+
+    Attributes:
+        seconds: Spent on training steps, over all stages and folds.
+        results: As in `metrics.json`, without single folds. Each has its `patient_counts`, and
+            a `test_set`: a fingerprint of the protocol, the items, their labels and their folds.
+    """
+
+    seed: int | None
+    protocol: str
+    size: str
+    synthetic: bool
+    complete: bool
+    patients_overlap: bool
+    validation_score: float | None
+    seconds: float | None
+    fingerprints: dict[str, str]
+    versions: dict[str, str]
+    results: list[Result]
+    events: list[Result]
+
+
+def read_run(folder: Path) -> tuple[Settings, Run]:
+    """The config, which is empty for an evaluation, and the run."""
+    metrics = read_json(folder / "metrics.json", RUN_FORMAT)
+    record, history = (read_if_there(folder / name) for name in ("config.json", "history.json"))
+    path, config = folder / "predictions.csv", record.get("config", {})
+    require(path.is_file(), f"{path}: missing, and a report needs it.")
+    with path.open(encoding="utf-8", newline="") as file:
+        rows = list(csv.DictReader(file))
+    seconds = [stage["seconds"] for stage in history.get("stages", {}).values()]
+    copied = ("protocol", "size", "synthetic", "complete", "patients_overlap", "validation_score")
+    return config, Run(
+        **{key: metrics[key] for key in copied},
+        seed=config.get("seed"),
+        seconds=round(sum(seconds), 1) if seconds else None,
+        fingerprints=record.get("fingerprints", {}),
+        versions=record.get("versions", {}),
+        results=[
+            {key: result[key] for key in _FIGURES}
+            | {"one_vs_rest": result["one_vs_rest"]["mean"]}
+            | _pairing(result, rows, metrics["protocol"], path)
+            for result in metrics["results"]
+            if not result["split"].startswith("fold_")
+        ],
+        events=metrics.get("events", []),
+    )
+
+
+def read_if_there(path: Path) -> Settings:
+    return read_json(path, RUN_FORMAT) if path.exists() else {}
+
+
+def _pairing(result: Result, rows: list[dict[str, str]], protocol: str, path: Path) -> Result:
+    task = dataclasses.replace(get_task(result["task"]), classes=tuple(result["classes"]))
+    # A coarse task has no rows of its own. CSV may have put an apostrophe before a label.
+    rows = [row for row in rows if row["task"] == task.name] or rows
+    task = dataclasses.replace(task, groups={f"'{c}": c for c in task.classes} | dict(task.groups))
+    index = {
+        name: task.index(name) for name in {r[c] for r in rows for c in ("label", "predicted")}
+    }
+    labels, predicted = (np.array([index[r[c]] for r in rows]) for c in ("label", "predicted"))
+    splits, patients = (np.array([r[c] for r in rows]) for c in ("split", "patient"))
+    answers = Answers(task, labels, predicted, splits, patients)
+    chosen = np.flatnonzero(dict(answers.parts())[result["split"]])
+    items = sorted(
+        (*(rows[i][c] for c in ("recording", "start", "end", "patient", "split")), int(labels[i]))
+        for i in chosen
+    )
+    answers = answers.by_patient() if result["unit"] == "patient" else answers
+    mask = dict(answers.parts())[result["split"]]
+    require(mask.sum() == result["items"], f"{path}: does not agree with metrics.json.")
+    return {
+        "test_set": fingerprint(protocol, task.name, result["unit"], result["split"], items),
+        "harmonic": task.harmonic,
+        "counts": patient_counts(answers, mask),
+    }
