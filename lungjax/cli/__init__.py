@@ -14,7 +14,7 @@ from lungjax.cli.process import tune_process
 from lungjax.training.stopping import DivergedError, PreemptedError
 from tfds_builders.errors import InputError, unknown
 
-COMMANDS = ("train", "sweep", "report", "list", "audit", "evaluate", "predict", "score")
+COMMANDS = ("train", "sweep", "report", "list", "audit", "evaluate", "predict", "score", "export")
 _MODULES = {"list": "listing"}  # A submodule called `list` would hide the built-in here.
 
 

@@ -1,0 +1,27 @@
+"""Write a trained model as one ONNX file, which takes a waveform and runs without JAX."""
+
+import argparse
+from pathlib import Path
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("model", metavar="MODEL", help="a run, a saved model, or a bundled one")
+    parser.add_argument("--out", type=Path, metavar="PATH", required=True, help="the .onnx file")
+    parser.add_argument("--task", default="", help="one of the tasks that the model answers")
+
+
+def run(args: argparse.Namespace) -> int:
+    from lungjax.inference.export import export
+    from lungjax.inference.saved_model import load
+    from lungjax.progress import say
+
+    model = load(args.model)
+    difference = export(model, args.out, args.task)
+    if model.origin.synthetic:
+        say("Warning: this model learnt from SYNTHETIC sounds, and knows nothing of real ones.")
+    print(
+        f"{args.out}: answers {model.task_named(args.task).name} on mono float32 samples at "
+        f"{model.front_end.rate} Hz ({args.out.stat().st_size / 1e6:.1f} MB).\n"
+        f"On synthetic clips, its probabilities are within {difference:.1e} of predict's."
+    )
+    return 0

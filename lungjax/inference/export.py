@@ -1,0 +1,109 @@
+"""A trained model as one ONNX file, which is kept only if it answers as the model does."""
+
+import importlib.util
+import json
+from pathlib import Path
+
+import numpy as np
+
+import lungjax
+from lungjax import audio
+from lungjax.data.sounds import MARKS
+from lungjax.data.tasks import Task
+from lungjax.inference.classifier import Classifier
+from lungjax.settings import require
+from lungjax.storage import atomic
+from tfds_builders import demo_sounds
+from tfds_builders.errors import InputError
+
+EXTRA = ("jax2onnx", "onnx", "onnxruntime")
+TOLERANCE = 1e-3
+NOTICE = "A research tool, not a medical device. Its answers are not a diagnosis."
+REFUSAL = "This model cannot be exported"
+
+
+def export(classifier: Classifier, path: Path, task: str = "") -> float:
+    """Writes the file for one of the model's tasks; by default the first.
+
+    Returns:
+        The most that a probability differed from `predict`'s, on synthetic clips.
+    """
+    asked = classifier.task_named(task)
+    require(path.suffix.lower() == ".onnx", f"{path}: the file's name must end in .onnx.")
+    require(not path.is_dir(), f"{path}: is a folder.")
+    require(
+        classifier.task.unit != "automatic cycle",
+        f"{REFUSAL}: it first searches a recording for its cycles, a step that has no ONNX form.",
+    )
+    missing = [name for name in EXTRA if not importlib.util.find_spec(name)]
+    require(not missing, f"Export needs {', '.join(missing)}: pip install 'lungjax[export]'.")
+    try:
+        content = _serialised(classifier, asked)
+        difference = _difference(content, classifier, asked)
+    except Exception as error:  # The converter and the runtime raise errors of every kind.
+        cause = " ".join(str(error).split())[:300].rstrip(".") or type(error).__name__
+        raise InputError(f"{REFUSAL}: {cause}.") from error
+    require(
+        difference <= TOLERANCE,
+        f"{REFUSAL}: under ONNX Runtime its probabilities are off by {difference:.2g}, "
+        f"and {TOLERANCE:g} is allowed.",
+    )
+    with atomic(path) as draft:
+        draft.write_bytes(content)
+    return difference
+
+
+def _serialised(classifier: Classifier, task: Task) -> bytes:
+    import onnx
+
+    from lungjax.inference.onnx_convert import OPSET
+    from lungjax.inference.onnx_model import build_graph
+
+    model = onnx.helper.make_model_gen_version(
+        build_graph(classifier, task),
+        opset_imports=[onnx.helper.make_opsetid("", OPSET)],
+        producer_name="lungjax",
+        producer_version=lungjax.__version__,
+        doc_string=NOTICE,
+    )
+    metadata = {
+        "task": task.name,
+        "classes": json.dumps(task.classes),
+        "sample_rate": str(classifier.front_end.rate),
+        "synthetic": json.dumps(classifier.origin.synthetic),
+        "notice": NOTICE,
+    }
+    if len(model.graph.output) > 1:
+        metadata |= {
+            "marks": json.dumps(MARKS),
+            "hop": str(classifier.front_end.features["hop"]),
+            "thresholds": json.dumps(classifier.thresholds),
+        }
+    onnx.helper.set_model_props(model, metadata)
+    onnx.checker.check_model(model)
+    return model.SerializeToString()
+
+
+def _difference(content: bytes, classifier: Classifier, task: Task) -> float:
+    """Compares on a clip that must be filled, and on one of several patches."""
+    import onnxruntime
+
+    options = onnxruntime.SessionOptions()
+    options.log_severity_level = 4  # Errors are raised as well as logged.
+    session = onnxruntime.InferenceSession(content, options, providers=["CPUExecutionProvider"])
+    rate, least = classifier.front_end.rate, classifier.front_end.least_samples
+    sound = _breaths(rate)
+    differences = []
+    for clip in (sound[rate : rate + least // 2], audio.repeat(sound, 2 * least)):
+        (theirs,) = session.run(["probabilities"], {"waveform": clip})
+        ours = classifier.predict(clip, rate, task=task.name).probabilities
+        differences.append(np.abs(theirs - list(ours.values())))
+    return float(np.max(differences))
+
+
+def _breaths(rate: int) -> np.ndarray:
+    """Ten seconds of synthetic breathing, with a wheeze and with crackles."""
+    rng = np.random.default_rng(0)
+    breaths = demo_sounds.draw_breaths(rng, [(), ("wheeze",), ("fine",)])
+    sound = demo_sounds.breathe(rng, demo_sounds.draw_chest(rng, "healthy"), breaths, 10.0)
+    return demo_sounds.record(rng, sound, demo_sounds.Device(rate, 60, 1800)).astype(np.float32)

@@ -1,0 +1,116 @@
+"""`Classifier.predict` as one ONNX graph, from a waveform of any length to probabilities.
+
+The front end and the network are converted at one shape each, and mapped over the sound's pieces
+and patches. The readout is the classifier's own NumPy code, run on the graph's values.
+"""
+
+from types import SimpleNamespace
+from typing import Any
+
+import jax
+import numpy as np
+import onnx
+
+from lungjax import features
+from lungjax.data.front_end import CONTEXT, FrontEnd, patch_starts
+from lungjax.data.sounds import MARKS
+from lungjax.data.tasks import Task
+from lungjax.inference.classifier import Classifier
+from lungjax.inference.onnx_convert import convert
+from lungjax.inference.onnx_graph import Graph, Value
+
+PIECE = 8.0
+"""Seconds of features that are made at a time, from a sound longer by `CONTEXT` on both sides."""
+
+
+def build_graph(classifier: Classifier, task: Task) -> onnx.GraphProto:
+    """`waveform` to `probabilities`, and to `marks` if the model has a frame-level head."""
+    graph, front_end = Graph(), classifier.front_end
+    patches, hop = front_end.patches, front_end.features["hop"]
+    waveform = Value(graph, "waveform", np.dtype(np.float32))
+    filled = _filled(front_end, waveform)
+    frames = _ceil(filled.size, hop)
+    last, stride = frames - patches.frames, patch_starts(3 * patches.frames, patches)[1]
+    starts = graph.vector(graph.op("Range", 0, last, stride), last)
+    spectra = _spectra(front_end, filled, frames)
+    heard, *marks = graph.map(_network(classifier), spectra, starts, patches.frames)
+
+    answer = _answer(classifier, task, heard.astype(np.float64)).astype(np.float32)
+    outputs = [answer.named("probabilities").described([len(task.classes)])]
+    if marks:
+        line = _timeline(front_end, marks[0], starts, frames)[: _ceil(waveform.size, hop)]
+        outputs.append(line.named("marks").described(["frames", len(MARKS)]))
+    return graph.proto("lungjax", [waveform.described(["samples"])], outputs)
+
+
+def _ceil(count: Any, step: Any) -> Value:
+    return (count + (step - 1)) // step
+
+
+def _filled(front_end: FrontEnd, clip: Value) -> Value:
+    """The clip without its mean, and at least as long as the front end asks."""
+    graph, size = clip.graph, clip.size
+    length = np.maximum(size, front_end.least_samples)
+    if front_end.patches.remove_dc:
+        clip = clip - clip.astype(np.float64).mean(axis=0).astype(np.float32)
+    if front_end.patches.fill == "repeat":
+        clip = graph.op("Tile", clip, graph.vector(_ceil(length, np.maximum(size, 1))))[:length]
+    return graph.op("Pad", clip, graph.vector(0, length - clip.size))
+
+
+def _spectra(front_end: FrontEnd, clip: Value, frames: Value) -> Value:
+    """`[samples]` to `[frames or more, bands, channels]`. Front ends are local, so pieces join."""
+    graph, hop = clip.graph, front_end.features["hop"]
+    margin, kept = (max(1, round(seconds / front_end.hop)) for seconds in (CONTEXT, PIECE))
+    settings = {k: tuple(v) if isinstance(v, list) else v for k, v in front_end.features.items()}
+
+    def transform(piece: jax.Array) -> jax.Array:
+        return features.stack(piece, **settings)[:, margin:-margin].swapaxes(0, 1)
+
+    length, end = (kept + 2 * margin) * hop, _ceil(frames, kept) * (kept * hop)
+    padded = graph.op("Pad", clip, graph.vector(margin * hop, end + margin * hop - clip.size))
+    starts = graph.op("Range", 0, end, kept * hop)
+    (pieces,) = graph.map(convert(transform, (length,)), padded, starts, length)
+    return pieces.reshape(-1, front_end.features["bands"], front_end.patch_shape[2])
+
+
+def _network(classifier: Classifier) -> onnx.GraphProto:
+    """A patch's `[frames, bands, channels]` to its `[classes]` and `[frames, marks]`."""
+    patches, scale = classifier.front_end.patches, classifier.scale
+    (bands, frames, _), low = classifier.front_end.patch_shape, patches.crop // 2
+
+    def hear(patch: jax.Array) -> list[jax.Array]:
+        patch = ((patch - scale.mean) / scale.deviation)[low : low + frames, low : low + bands]
+        outputs = classifier.network(patch.swapaxes(0, 1)[None])
+        marks = [] if outputs.marks is None else [jax.nn.sigmoid(outputs.marks[0])]
+        return [outputs.probabilities[0], *marks]
+
+    return convert(hear, (patches.frames, *scale.mean.shape))
+
+
+def _answer(classifier: Classifier, task: Task, heard: Value) -> Value:
+    """`[patches, own classes]` to `[classes]`."""
+
+    def answer(probabilities: Any, average: Any) -> Any:
+        patches = SimpleNamespace(average=average)
+        stand_in: Any = SimpleNamespace(patches=patches, probabilities=probabilities)
+        return classifier.answer(stand_in, task)[0]
+
+    if classifier.task.parts:
+        return answer(heard, lambda values: values.mean(axis=0, keepdims=True))[0]
+    # Without readouts the answer is linear: a row for each class that a patch may be sure of.
+    merging = answer(np.eye(len(classifier.task.classes)), lambda values: values)
+    return heard.mean(axis=0) @ merging
+
+
+def _timeline(front_end: FrontEnd, marks: Value, starts: Value, frames: Value) -> Value:
+    """`[patches, width, marks]` to `[frames, marks]`, cross-faded as `detection.timelines` does."""
+    graph, width, count = marks.graph, front_end.patch_shape[1], len(MARKS)
+    fade = np.hanning(width + 2)[1:-1, None]
+    places = (starts[:, None] + front_end.patches.crop // 2) * count + np.arange(width * count)
+    zeros = graph.op("Expand", np.float32(0), graph.vector(frames * count))
+    total, weight = (
+        graph.op("ScatterElements", zeros, places.reshape(-1), added.reshape(-1), reduction="add")
+        for added in (marks * fade, marks * 0 + fade)
+    )
+    return (total / np.maximum(weight, 1e-12)).reshape(-1, count)
