@@ -22,5 +22,5 @@ def get_config() -> ConfigDict:
         optimizer=dict(learning_rate=1e-4, l2=1e-4),
         batch_size=100,
         epochs=100,
-        presets=dict(cpu=quick(**narrow, epochs=2), demo=quick(**narrow, steps=250)),
+        presets=dict(cpu=quick(**narrow, epochs=4), demo=quick(**narrow, steps=250)),
     )

@@ -11,8 +11,6 @@ from tfds_builders import sound
 
 SILENCE = 1e-4
 """A recording whose samples span less than this (about three steps of 16 bits) holds no signal."""
-FLAT = 0.75
-"""The least ratio of geometric to arithmetic mean power that counts as white noise."""
 
 
 def read(path: Path, rate: int) -> tuple[np.ndarray, bool]:
@@ -55,7 +53,8 @@ def is_white_noise(samples: np.ndarray, rate: int) -> bool:
     frames = frames[:: -(-len(frames) // 2000)]
     power = np.square(np.abs(np.fft.rfft(frames * np.hanning(size)))).sum(axis=0)
     bands = power[5:85].reshape(8, 10).sum(axis=1) + 1e-30
-    return bool(np.exp(np.log(bands).mean()) > FLAT * bands.mean())
+    unevenness = np.log(bands.mean()) - np.log(bands).mean()
+    return bool(unevenness < 0.01 + 0.5 / len(frames))  # Chance gives about 0.09 / frames.
 
 
 def resample(samples: np.ndarray, source: float, rate: int) -> np.ndarray:

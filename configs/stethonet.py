@@ -1,0 +1,37 @@
+"""StethoNet on SPRSound and ICBHI: normal, crackle, wheeze, both or poor quality, in any sound.
+
+    python run.py --config=configs/stethonet.py --data=PATH
+
+It ships as the model `stethonet`, the default of `lungjax predict`.
+"""
+
+from ml_collections import ConfigDict
+
+from lungjax import experiment
+
+
+def get_config() -> ConfigDict:
+    return experiment(
+        task="sounds",
+        features=dict(
+            name="log_mel+transients",
+            sample_rate=4_000,
+            band_pass=(60, 2_000),
+            bands=48,
+            window=192,
+            hop=64,
+            fmin=50,
+            fmax=1_800,
+        ),
+        patches=dict(frames=128, overlap=0.5, fill="silence", remove_dc=True, standardize=False),
+        model=dict(name="stethonet"),
+        sampler=dict(name="balanced", power=0.5),
+        augmentations=dict(stethoscope=dict(gain=15.0, colour=6.0, hiss=0.3), shift={}, mask={}),
+        losses=dict(cross_entropy=dict(weight=1.0), frames=dict(weight=1.0)),
+        optimizer=dict(learning_rate=3e-3, schedule="cosine", warmup=0.05, weight_decay=0.05),
+        batch_size=32,
+        steps=6_000,
+        validations=2,
+        select="last",
+        presets=dict(cpu={}, demo=dict(steps=400)),
+    )
