@@ -63,7 +63,8 @@ class CorpusBuilder(tfds.core.ShardBasedBuilder, skip_registration=True):  # typ
         super().__init__(**{"file_format": "array_record", **kwargs})
 
     def _info(self) -> tfds.core.DatasetInfo:
-        reader = registry.READERS[self.name]
+        reader = registry.READERS.get(self.name)
+        source = f"The {reader.title}" if reader else "A user's own"
         features = {
             **dict.fromkeys(_TEXTS, np.str_),
             "age": tfds.features.Scalar(np.float32, doc="In years; NaN when unknown."),
@@ -77,10 +78,10 @@ class CorpusBuilder(tfds.core.ShardBasedBuilder, skip_registration=True):  # typ
         }
         return tfds.core.DatasetInfo(
             builder=self,
-            description=f"The {reader.title} lung sounds: mono audio at its recorded rate.",
+            description=f"{source} lung sounds: mono audio at its recorded rate.",
             features=tfds.features.FeaturesDict(features),
-            homepage=reader.homepage,
-            citation=reader.citation,
+            homepage=reader and reader.homepage,
+            citation=reader and reader.citation,
             metadata=tfds.core.MetadataDict(),
             disable_shuffling=True,
         )
@@ -147,5 +148,5 @@ def builder_class(name: str) -> type[CorpusBuilder]:
     return type(name.title(), (CorpusBuilder,), {"name": name, "__module__": __name__})
 
 
-for _name in registry.READERS:
+for _name in registry.NAMES:
     builder_class(_name)

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from tfds_builders import files, reading, registry
+from tfds_builders import files, manifest, reading, registry
 from tfds_builders.errors import InputError, unknown
 from tfds_builders.records import Event, Recording
 
@@ -83,17 +83,21 @@ class Corpus:
 
 
 def find_corpora(path: Path, cache: Path) -> list[str]:
-    """The names of the corpora in a folder or zip, at any depth. Zips are unpacked in `cache`."""
+    """The names of the corpora in a folder or zip, at any depth. Zips are unpacked in `cache`.
+
+    It is `["manifest"]` for a manifest, and for other labelled audio where no known corpus is.
+    """
     if names := registry.names_in(Path(path), Path(cache)):
         return names
     titles = ", ".join(reader.title for reader in registry.READERS.values())
     raise InputError(
-        f"{path}: holds no corpus. Looked for the recordings of {titles} under their own names."
+        f"{path}: holds no corpus. Looked for the recordings of {titles} under their own names, "
+        f"and for {manifest.FORMS}."
     )
 
 
 def open_corpus(name: str, path: Path, cache: Path) -> Corpus:
-    """Reads a corpus from a folder or zip. Its TFDS dataset is built in `cache`, once."""
+    """Reads a corpus from a folder, zip or manifest. Its dataset is built in `cache`, once."""
     path, cache = Path(path).absolute(), Path(cache).absolute()
     listing = registry.read(name, path, cache)
     entries = sorted(listing.entries, key=lambda entry: entry.recording.name)
@@ -103,7 +107,7 @@ def open_corpus(name: str, path: Path, cache: Path) -> Corpus:
         for entry in entries
     )
     synthetic = _is_synthetic(entries)
-    gaps = [*_gaps(registry.READERS[name], recordings, synthetic), *listing.gaps]
+    gaps = [*_gaps(name, recordings, synthetic), *listing.gaps]
     overlapping = [recording.name for recording in recordings if _overlaps(recording.events)]
     overlaps = reading.note("Recordings with overlapping events", overlapping)
     return Corpus(
@@ -141,12 +145,12 @@ def _builder(name: str, folder: Path, entries: list[reading.Entry] | None = None
     return builders.builder_class(name)(data_dir=folder, entries=entries)
 
 
-def _gaps(reader: reading.Reader, recordings: Sequence[Recording], synthetic: bool) -> list[str]:
+def _gaps(name: str, recordings: Sequence[Recording], synthetic: bool) -> list[str]:
     gaps = []
     if missing := sum(not recording.has_audio for recording in recordings):
         gaps.append(f"Audio is missing for {missing} of {len(recordings)} recordings.")
-    found = sum(map(reader.counts, recordings))
-    if found < reader.published and not synthetic:
+    reader = None if synthetic else registry.READERS.get(name)
+    if reader and (found := sum(map(reader.counts, recordings))) < reader.published:
         gaps.append(f"Found {found} of {reader.title}'s {reader.published} published recordings.")
     return gaps
 

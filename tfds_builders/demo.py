@@ -79,6 +79,8 @@ _KAUH_PATIENTS = (
     ("chronic", "COPD", "C", ("coarse",)),
 )
 
+_MANIFEST_SOUNDS = {"normal": (), "crackle": ("fine",), "wheeze": ("wheeze",)}
+
 
 def write_demo(
     folder: Path,
@@ -92,6 +94,7 @@ def write_demo(
     Args:
         patients: In each corpus. From 10 up, every class is on both sides of the split.
         seed: With `patients`, it fixes a corpus's files, whichever others are written.
+        corpora: May also name `manifest`, the layout of a user's own recordings.
     """
     if patients < 1:
         raise InputError(f"The demo corpus needs at least one patient, not {patients}.")
@@ -177,6 +180,20 @@ def _write_kauh(folder: Path, patients: int, rng: np.random.Generator) -> None:
             _write_audio(path, sound, device, rng)
 
 
+def _write_manifest(folder: Path, patients: int, rng: np.random.Generator) -> None:
+    lines = ["file,label,patient,split\n"]
+    for index in range(patients):
+        patient, side = f"p{index + 1:02}", _PATIENTS[index % len(_PATIENTS)][1]
+        chest = sounds.draw_chest(rng, "healthy")
+        for take, label in enumerate(rng.permutation(list(_MANIFEST_SOUNDS)), 1):
+            breaths = sounds.draw_breaths(rng, [_MANIFEST_SOUNDS[label]] * 2)
+            sound = sounds.breathe(rng, chest, breaths, breaths[-1].end + 0.1)
+            name = f"audio/{patient}_{take}.wav"
+            _write_audio(folder / name, sound, _SPRSOUND_DEVICE, rng)
+            lines.append(f"{name},{label},{patient},{side}\n")
+    _write_text(folder / "manifest.csv", "".join(lines))
+
+
 def _write_text(path: Path, text: str) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text(text)
@@ -190,4 +207,9 @@ def _write_audio(
         soundfile.write(file, sounds.record(rng, sound, device), device.rate, format="WAV")
 
 
-_WRITERS = {"icbhi": _write_icbhi, "sprsound": _write_sprsound, "kauh": _write_kauh}
+_WRITERS = {
+    "icbhi": _write_icbhi,
+    "sprsound": _write_sprsound,
+    "kauh": _write_kauh,
+    "manifest": _write_manifest,
+}

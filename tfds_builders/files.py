@@ -19,6 +19,7 @@ from tfds_builders.errors import InputError
 MAX_ZIP_BYTES = 32 * 2**30
 MAX_ZIP_FILES = 200_000
 MAX_ZIP_DEPTH = 3
+UNZIPPED = "unzipped"  # The folder of the cache that zips are unpacked in.
 THREADS = min(8, os.cpu_count() or 1)
 
 _CLUTTER = ("__MACOSX", "__pycache__", "$RECYCLE.BIN", "System Volume Information", "lost+found")
@@ -37,7 +38,7 @@ def find(path: Path, cache: Path, wanted: Callable[[str], bool]) -> list[Path]:
         raise InputError(f"{error.filename}: no such file or folder.") from error
     except OSError as error:
         raise InputError(f"{error.filename or path}: cannot be read ({error.strerror}).") from error
-    raise InputError(f"{path}: neither a folder nor a zip.")
+    raise InputError(f"{path}: neither a folder nor a zip, nor a CSV, TSV or xlsx manifest.")
 
 
 def hashes(paths: Iterable[Path], memo: Path) -> dict[Path, str]:
@@ -145,7 +146,7 @@ def _unzip(path: Path, cache: Path, wanted: Callable[[str], bool]) -> Path:
 
             listing = sorted((str(name), m.CRC, m.file_size) for name, m in members.items())
             key = hashlib.sha256(repr(listing).encode()).hexdigest()[:16]
-            return make_once(cache / "unzipped" / key, fill)
+            return make_once(cache / UNZIPPED / key, fill)
     except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, UnicodeError) as error:
         raise InputError(f"{path}: cannot be unzipped, and may be cut off ({error}).") from error
 

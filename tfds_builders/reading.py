@@ -3,6 +3,7 @@
 import dataclasses
 import filecmp
 import hashlib
+import math
 from collections.abc import Callable, Collection, Iterable, Sequence
 from pathlib import Path
 from typing import TypeVar
@@ -16,6 +17,7 @@ from tfds_builders.records import Event, Recording
 T = TypeVar("T")
 
 OVERRUN = 0.05  # Seconds by which an event may pass the end of its audio, and be clipped.
+TO_THE_END = math.inf  # The end of an event that lasts as long as its audio.
 DEMO_MARKER = "lungjax-synthetic.txt"  # Corpora in or below its folder are synthetic.
 OTHER_PROTOCOLS = "patient_kfold, random_kfold and random_holdout"
 
@@ -106,20 +108,24 @@ def note(problem: str, names: Collection[str]) -> list[str]:
     return [f"{problem}: {len(names)} ({shown})."] if names else []
 
 
+def within(found: Event, place: str, audio: Path, duration: float) -> Event:
+    """The event, clipped to its audio."""
+    if duration + OVERRUN < found.end < TO_THE_END or found.start >= duration:
+        raise InputError(
+            f"{place}: {found.start:g} to {found.end:g} s is beyond the end of "
+            f"{audio.name}, which lasts {duration:g} s."
+        )
+    return dataclasses.replace(found, end=min(found.end, duration))
+
+
 def load(entry: Entry) -> tuple[Recording, np.ndarray, int]:
     """Decodes an entry's audio, and completes its recording: duration, digest, clipped events."""
     first, *others = entry.audio
     copies = [first, *(path for path in others if not filecmp.cmp(first, path, shallow=False))]
     samples, rate = agreed(copies, sound.decode, key=lambda decoded: _digest(*decoded))
     duration = len(samples) / rate
-    events = []
-    for found, place in zip(entry.recording.events, entry.places, strict=True):
-        if found.end > duration + OVERRUN or found.start >= duration:
-            raise InputError(
-                f"{place}: {found.start:g} to {found.end:g} s is beyond the end of "
-                f"{first.name}, which lasts {duration:g} s."
-            )
-        events.append(dataclasses.replace(found, end=min(found.end, duration)))
+    placed = zip(entry.recording.events, entry.places, strict=True)
+    events = [within(found, place, first, duration) for found, place in placed]
     recording = dataclasses.replace(
         entry.recording, events=tuple(events), duration=duration, digest=_digest(samples, rate)
     )

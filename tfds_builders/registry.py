@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from tfds_builders import files, icbhi, kauh, reading, sprsound
+from tfds_builders import files, icbhi, kauh, manifest, reading, sprsound
 from tfds_builders.errors import InputError, unknown
 
 READERS: dict[str, reading.Reader] = {
@@ -10,21 +10,27 @@ READERS: dict[str, reading.Reader] = {
     "sprsound": sprsound.READER,
     "kauh": kauh.READER,
 }
+NAMES = (*READERS, manifest.NAME)
 
 _TABLE_SUFFIXES = (".txt", ".csv", ".tsv")
 _MAX_LIST_BYTES = 2**20  # The corpora's lists are far smaller, so larger tables are not opened.
 
 
 def names_in(path: Path, cache: Path) -> list[str]:
-    """The corpora that have files in a folder or zip."""
-    found = files.find(path, cache, _is_wanted)
-    return [name for name, reader in READERS.items() if any(reader.owns(f.name) for f in found)]
+    """The corpora that have files in a folder or zip; failing those, the user's own recordings."""
+    found = [] if manifest.is_table(path) else files.find(path, cache, _is_wanted)
+    names = [name for name, reader in READERS.items() if any(reader.owns(f.name) for f in found)]
+    return names or ([manifest.NAME] if manifest.find(path, cache) else [])
 
 
 def read(name: str, path: Path, cache: Path) -> reading.Listing:
     """Reads one corpus's annotations from a folder or zip."""
-    if name not in READERS:
-        raise unknown("corpus", name, READERS)
+    if name not in NAMES:
+        raise unknown("corpus", name, NAMES)
+    if name == manifest.NAME:
+        if read_own := manifest.find(path.absolute(), cache.absolute()):
+            return read_own()
+        raise InputError(f"{path}: expected {manifest.FORMS}.")
     reader = READERS[name]
     found = files.find(path.absolute(), cache, _is_wanted)
     own = [file for file in found if reader.owns(file.name)]

@@ -135,7 +135,7 @@ def test_paths_without_a_corpus(icbhi, tmp_path, cache, write):
     notes = write(tmp_path / "other/notes.txt", "Nothing")
     for path, message in [
         (tmp_path / "absent", "absent: no such file or folder"),
-        (notes, "neither a folder nor a zip"),
+        (write(tmp_path / "notes.pdf", "Nothing"), "neither a folder nor a zip"),
         (notes.parent, "holds no corpus"),
     ]:
         with pytest.raises(InputError, match=message):

@@ -1,0 +1,217 @@
+"""From a user's labelled rows, however they were written, to checked recordings."""
+
+import collections
+import contextlib
+import dataclasses
+import re
+import unicodedata
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from pathlib import Path
+
+from tfds_builders import reading, sound, tables
+from tfds_builders.errors import InputError
+from tfds_builders.records import Event, Recording
+
+NAME = "manifest"
+SIDES = {
+    **dict.fromkeys(("train", "training"), "train"),
+    **dict.fromkeys(("test", "testing"), "test"),
+    **dict.fromkeys(("validation", "val", "valid", "dev"), "validation"),
+}
+MAX_FAULTS = 50
+
+_NO_VALUE = re.compile(r"|[-?]+|n/?a|nan|null|#(n/a|nv|#+|[a-z/0]+[!?])", re.I)
+_ESTIMATED = (".mp3", ".m4a")  # Their headers only estimate the length.
+
+
+@dataclasses.dataclass(frozen=True)
+class Labelled:
+    """One item as the user wrote it. Without times, it is the whole file.
+
+    Attributes:
+        name: The audio's relative path.
+        audio: None when it is missing.
+        per_second: Units of `start` and of `end` in a second.
+        fault: Why the row could not be read, if so.
+    """
+
+    place: str
+    name: str = ""
+    audio: Path | None = None
+    label: str = ""
+    patient: str = ""
+    start: str = ""
+    end: str = ""
+    split: str = ""
+    per_second: tuple[int, int] = (1, 1)
+    fault: str = ""
+
+
+def listing(
+    source: Path, rows: Sequence[Labelled], gaps: Sequence[str] = (), warnings: Sequence[str] = ()
+) -> reading.Listing:
+    """Checks every row, and raises one error that lists all their faults."""
+    labels = _spellings((row.label for row in rows), _label_key)
+    patients = _spellings((row.patient for row in rows if _is_known(row.patient)), _patient_key)
+    files: dict[str, _File] = {}
+    faults: list[str] = []
+    for row in rows:
+        with _noting(faults):
+            side = SIDES.get(row.split.casefold(), "").replace("validation", "train")
+            event = _event(row, labels[row.label])
+            file = files.setdefault(row.name, _File(row))
+            file.add(row, event, patient=patients.get(row.patient, ""), split=side)
+    if faults:
+        more = [f"... and {len(faults) - MAX_FAULTS} more."] * (len(faults) > MAX_FAULTS)
+        shown = [fault.removeprefix(f"{source}, ") for fault in faults[:MAX_FAULTS]]
+        count = f"{source}: {len(faults)} faults:"
+        raise InputError("\n  ".join([count, *shown, *more]) if faults[1:] else faults[0])
+    if not rows:
+        raise InputError(f"{source}: holds no labelled recordings.")
+    if not any(row.audio for row in rows):
+        raise InputError(
+            f"{rows[0].place}: {rows[0].name} is not in {source.parent}, nor is any other file "
+            "listed. Paths are relative to the manifest's folder."
+        )
+    entries = [file.entry() for file in files.values()]
+    recordings = [entry.recording for entry in entries]
+    lost = [
+        f"{f.first.name} on {f.first.place.rpartition(', ')[2]}"
+        for f in files.values()
+        if not f.first.audio
+    ]
+    repeats = [name for name, file in files.items() if file.repeats]
+    warnings = [
+        *warnings,
+        *_patient_warnings(recordings, patients),
+        *reading.note("Recordings with a repeated row, which counts once", repeats),
+        *reading.note(
+            "Recordings marked for validation, which join `train`; a run holds out its own",
+            {row.name for row in rows if SIDES.get(row.split.casefold()) == "validation"},
+        ),
+    ]
+    gaps = [*gaps, *reading.note("Files that were not found", lost)]
+    return reading.Listing(entries, gaps, warnings, _no_split(source, recordings))
+
+
+def plain(text: str) -> str:
+    """Text with single spaces, and accents in one encoding."""
+    return " ".join(unicodedata.normalize("NFC", text).split())
+
+
+class _File:
+    """What the rows so far say about one recording."""
+
+    def __init__(self, first: Labelled) -> None:
+        self.first, self.repeats = first, False
+        self._fields: dict[str, tuple[str, str]] = {}  # A value, and its place.
+        self._events: dict[tuple[float, float], tuple[Event, str]] = {}
+        self._duration: float | None = None
+
+    def add(self, row: Labelled, event: Event, **fields: str) -> None:
+        for field, value in fields.items():
+            if value:
+                _agree(row, field, value, *self._fields.setdefault(field, (value, row.place)))
+        earlier, place = self._events.setdefault((event.start, event.end), (event, row.place))
+        _agree(row, "label", event.label, earlier.label, place)
+        self.repeats |= place != row.place
+        if row.audio and row.audio.suffix.lower() not in _ESTIMATED:
+            if self._duration is None:
+                self._duration = reading.TO_THE_END  # Damaged audio is reported only once.
+                try:
+                    self._duration = sound.header(row.audio).duration
+                except InputError as error:
+                    own = row.place == str(row.audio)
+                    raise InputError(str(error) if own else f"{row.place}: {error}") from error
+            reading.within(event, row.place, row.audio, self._duration)
+
+    def entry(self) -> reading.Entry:
+        patient, split = (self._fields.get(key, ("",))[0] for key in ("patient", "split"))
+        recording = Recording(NAME, self.first.name, patient, split)
+        return reading.entry(recording, filter(None, [self.first.audio]), self._events.values())
+
+
+@contextlib.contextmanager
+def _noting(faults: list[str]) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        faults.append(str(error))
+
+
+def _agree(row: Labelled, field: str, value: str, earlier: str, place: str) -> None:
+    if value != earlier:
+        raise InputError(
+            f"{row.place}: the {field} of {row.name} is {value!r} here, but {earlier!r} in {place}."
+        )
+
+
+def _event(row: Labelled, label: str) -> Event:
+    """Raises all of a row's own faults as one."""
+    checks = {
+        "the file is not named": not row.name,
+        "the name is not valid Unicode; rename the file": re.search("[\ud800-\udfff]", row.name),
+        "the label is missing" + f" ({label!r})" * bool(label): _NO_VALUE.fullmatch(label),
+        f"the split must be train, validation or test, not {row.split[:40]!r}": (
+            row.split.casefold() not in SIDES and not _NO_VALUE.fullmatch(row.split)
+        ),
+        f"a spreadsheet has rounded the patient to {row.patient}; format the column as text": (
+            re.fullmatch(r"\d([.,]\d+)?E\+\d+", row.patient, re.I)
+        ),
+    }
+    causes = [row.fault] if row.fault else [cause for cause, found in checks.items() if found]
+    faults = [f"{row.place}: {cause}." for cause in causes]
+    event = Event(0.0, reading.TO_THE_END, label)
+    if not (_NO_VALUE.fullmatch(row.start) and _NO_VALUE.fullmatch(row.end)):
+        with _noting(faults):
+            start = tables.number(row.start, row.place, "the start") / row.per_second[0]
+            end = tables.number(row.end, row.place, "the end") / row.per_second[1]
+            event, _ = reading.event(start, end, label, row.place)
+    if faults:
+        rest = (fault.replace(f"{row.place}:", "Also,", 1) for fault in faults[1:])
+        raise InputError(" ".join([faults[0], *rest]))
+    return event
+
+
+def _is_known(patient: str) -> bool:
+    return not _NO_VALUE.fullmatch(patient) and patient.casefold() != "unknown"
+
+
+def _label_key(text: str) -> str:
+    return re.sub(r"^(\d+)[.,]0+$", r"\1", plain(text).casefold())
+
+
+def _patient_key(text: str) -> str:
+    """Spreadsheets drop leading zeros and add `.0`, so 007, 7 and 7.0 are one patient."""
+    return re.sub(r"(?<![\d.,])0+(?=\d)", "", _label_key(text))
+
+
+def _spellings(texts: Iterable[str], key: Callable[[str], str]) -> dict[str, str]:
+    """Maps each text to the commonest with its key; of equally common ones, the first by sort."""
+    written = list(texts)
+    counts = collections.Counter(map(plain, written))
+    chosen: dict[str, str] = {}
+    for text in sorted(counts, key=lambda text: (-counts[text], text)):
+        chosen.setdefault(key(text), text)
+    return {text: chosen[key(text)] for text in set(written)}
+
+
+def _patient_warnings(recordings: Sequence[Recording], patients: dict[str, str]) -> list[str]:
+    if not patients:
+        return ["No patients are named, so one patient may be in both training and test."]
+    unknown = [r.name for r in recordings if not r.patient]
+    merged = {f"{plain(text)} = {name}" for text, name in patients.items() if plain(text) != name}
+    train, test = ({r.patient for r in recordings if r.split == s} for s in ("train", "test"))
+    return [
+        *reading.note("Recordings without a patient, so patients may overlap", unknown),
+        *reading.note("Spellings taken for the same patient", merged),
+        *reading.note("Patients in both train and test", train & test - {""}),
+    ]
+
+
+def _no_split(source: Path, recordings: Sequence[Recording]) -> str:
+    unsplit = [r.name for r in recordings if not r.split]
+    advice = f"The protocols {reading.OTHER_PROTOCOLS} need none."
+    if len(unsplit) == len(recordings):
+        return f"{source.name} states no split. {advice}"
+    return "".join(f"{n} {advice}" for n in reading.note("Recordings without a split", unsplit))
