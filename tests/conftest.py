@@ -1,7 +1,20 @@
 import os
+import subprocess
+import sys
+import tempfile
 from pathlib import Path
 
 import pytest
+
+
+def pytest_configure(config):
+    """Compiling is most of the tests' time, so their processes share what they compile."""
+    if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
+        folder = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
+        config.add_cleanup(folder.cleanup)
+        os.environ["JAX_COMPILATION_CACHE_DIR"] = folder.name
+        os.environ["JAX_COMPILATION_CACHE_MAX_SIZE"] = str(2**30)  # Which makes JAX lock it.
+        os.environ["JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS"] = "0.2"
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -19,3 +32,58 @@ def corpora():
     if not os.environ.get("LUNGJAX_CORPORA"):
         pytest.skip("LUNGJAX_CORPORA does not name a folder of real corpora")
     return Path(os.environ["LUNGJAX_CORPORA"])
+
+
+@pytest.fixture(scope="session")
+def small_corpora(tmp_path_factory):
+    """A small synthetic copy of each corpus, in one folder."""
+    from tfds_builders.demo import write_demo
+
+    return write_demo(tmp_path_factory.mktemp("small") / "corpora", patients=10)
+
+
+@pytest.fixture(scope="session")
+def tiny_config():
+    """A config file that trains in seconds, with batch statistics, dropout and mixup."""
+    return Path(__file__).parent / "fixtures" / "tiny.py"
+
+
+@pytest.fixture(scope="session")
+def tiny_run(tmp_path_factory, tiny_config, small_corpora):
+    """The folder of a finished run of the tiny config. Tests must leave it as it is."""
+    import lungjax
+
+    workdir = tmp_path_factory.mktemp("tiny") / "run"
+    lungjax.train(tiny_config, workdir, small_corpora)
+    return workdir
+
+
+@pytest.fixture
+def command(capsys, monkeypatch):
+    """Runs the command line in this process, and gives its exit code, output and errors."""
+    from lungjax import cli
+
+    monkeypatch.setattr(cli, "tune_process", lambda: None)
+
+    def run(*arguments):
+        capsys.readouterr()
+        return cli.main([str(argument) for argument in arguments]), *capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture
+def spawn():
+    """Starts `run.py` in a process of its own, which ends with the test at the latest."""
+    started = []
+
+    def start(*arguments, **environment):
+        line = [sys.executable, Path(__file__).parent.parent / "run.py", *arguments]
+        pipes = dict(stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True)
+        started.append(subprocess.Popen(line, env=os.environ | environment, **pipes))
+        return started[-1]
+
+    yield start
+    for process in started:
+        process.kill()
+        process.communicate()

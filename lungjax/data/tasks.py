@@ -165,12 +165,20 @@ def get_task(name: str) -> Task:
     return chosen("task", TASKS, name)
 
 
+def on_manifest(task: Task) -> Task:
+    """The task with its own classes and Score, on the rows of a manifest."""
+    return replace(task, corpora=("manifest",), unit="clip", source="event", parts=(), coarse="")
+
+
 def with_labels(task: Task, labels: Collection[str], normal: str = "") -> Task:
-    """The manifest task for the user's labels. Any other task is returned as it is."""
-    if task.name != "manifest":
+    """A manifest's task, for the user's labels. Any other task is returned as it is."""
+    if task.corpora != ("manifest",):
         return task
     if task.classes:  # A trained model's: the labels must be among them, however they are spelt.
-        known = {name.casefold(): name for name in task.classes}
+        known = {
+            name.casefold(): task.classes[task.index(name)]
+            for name in (*task.groups, *task.classes)
+        }
         return replace(task, groups={label: known.get(label.casefold(), label) for label in labels})
     require(len(labels) > 1, f"Training needs two classes or more, not only {', '.join(labels)}.")
     names = (normal.strip().casefold(),) if normal else NORMAL_NAMES

@@ -10,10 +10,10 @@ from jax.sharding import Mesh
 from lungjax import devices
 from lungjax.config_files import RUN_FORMAT
 from lungjax.data.clips import Clips
-from lungjax.data.dataset import Dataset, load_dataset
+from lungjax.data.dataset import Dataset, is_manifest, load_dataset
 from lungjax.data.feature_cache import cached_features
-from lungjax.data.splits import divide
-from lungjax.data.tasks import Task
+from lungjax.data.splits import Division, divide
+from lungjax.data.tasks import Task, on_manifest
 from lungjax.evaluation import caveats
 from lungjax.evaluation.answers import LATER_SETS, Answers, one_class_warnings, results
 from lungjax.evaluation.events import event_scores
@@ -64,6 +64,9 @@ def evaluate(
 ) -> Settings:
     """Tests a saved model, or each fold's model of a run, under the protocol that trained it.
 
+    Where that protocol cannot apply, every item is tested and the protocol is called `external`:
+    on a manifest without a split, and on data that a model from a drawn split has never heard.
+
     Args:
         data: A folder or zip with the task's corpora. If None, the synthetic demo corpus.
         workdir: Where to write `metrics.json` and `predictions.csv`. It must not hold them yet.
@@ -79,7 +82,8 @@ def evaluate(
             f"{folder}: already holds {name}. Nothing was changed: choose another --workdir.",
         )
     models = load_folds(model)
-    dataset = load_dataset(models[0].task, data, models[0].front_end)
+    task = on_manifest(models[0].tasks[0]) if is_manifest(data) else models[0].task
+    dataset = load_dataset(task, data, models[0].front_end)
     clips = cached_features(dataset, models[0].front_end)
     metrics, tested = test(models, dataset, clips, devices.make_mesh())
     if folder and devices.is_writer():
@@ -96,13 +100,13 @@ def test(
 ) -> tuple[Settings, list[Tested]]:
     """The content of `metrics.json`, and each task's answers, with each model on its own fold."""
     origin, trials = models[0].origin, []
-    divisions = divide(dataset, origin.split)
-    for model in models:
-        side, tests = divisions[model.origin.fold]
+    protocol, sides = _sides(models, dataset)
+    for model, (side, tests) in sides:
         items = np.concatenate(list(tests.values()))
         splits = np.repeat(list(tests), [len(part) for part in tests.values()])
         trials.append(Trial(model, side, items, splits, model.hear(clips, items, mesh)))
-    tested = [each for task in models[0].tasks if (each := _tested(task, dataset, trials))]
+    tasks = [dataset.task] if "manifest" in dataset.corpora else models[0].tasks
+    tested = [each for task in tasks if (each := _tested(task, dataset, trials))]
 
     overlap, heard = set[str](), 0
     for trial in trials:
@@ -126,7 +130,7 @@ def test(
     return {
         "format": RUN_FORMAT,
         **flags,
-        "protocol": origin.split.protocol,
+        "protocol": protocol,
         "size": origin.size,
         "validation_score": round(sum(scores) / len(scores), 2) if scores else None,
         "warnings": warnings + one_class_warnings(found),
@@ -160,6 +164,22 @@ def write_results(folder: Path, metrics: Settings, dataset: Dataset, tested: lis
             )
     write_text(folder / "predictions.csv", to_csv(rows))
     write_text(folder / "metrics.json", to_json(metrics))
+
+
+def _sides(
+    models: Sequence[Classifier], dataset: Dataset
+) -> tuple[str, list[tuple[Classifier, Division]]]:
+    """The protocol's name, and each model with its sides. Data without sides is all tested."""
+    split, heard = models[0].origin.split, {d for model in models for d in model.origin.heard}
+    if split.protocol == "official":
+        divided = "manifest" not in dataset.corpora or not dataset.corpora["manifest"].no_split
+    else:
+        divided = any(item.recording.digest in heard for item in dataset.items)
+    if divided:
+        divisions = divide(dataset, split)
+        return split.protocol, [(model, divisions[model.origin.fold]) for model in models]
+    everything = np.arange(len(dataset.items))
+    return "external", [(models[0], (everything[:0], {"test": everything}))]
 
 
 def _tested(task: Task, dataset: Dataset, trials: Sequence[Trial]) -> Tested | None:

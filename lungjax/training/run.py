@@ -24,9 +24,10 @@ from lungjax.inference.classifier import Classifier, Origin
 from lungjax.inference.saved_model import load, save
 from lungjax.progress import say
 from lungjax.reporting.run_page import write_report
-from lungjax.settings import Settings, require
+from lungjax.settings import Settings
 from lungjax.storage import build_once, to_json, write_text
 from lungjax.training.calibration import calibrate
+from lungjax.training.own_data import check_fits_manifest, with_default_protocol
 from lungjax.training.stages import Setting, trace, train_stage
 from lungjax.training.workdir import claimed
 
@@ -56,7 +57,7 @@ def train(
     config = config if isinstance(config, ConfigDict) else load_config(config)
     size = size or config.get("size") or ("demo" if data is None else "paper")
     if is_manifest(data):
-        _check_fits_manifest(config)
+        check_fits_manifest(config)
         overrides = {"task": "manifest", **overrides}
     experiment = resolve(config, size, overrides)
     task, mesh = get_task(experiment.task), devices.make_mesh()
@@ -67,7 +68,7 @@ def train(
     dataset = load_dataset(task, data, front_end, experiment.normal)
     if not task.classes:
         trace(experiment, mesh, dataset.task)
-        experiment = _with_default_protocol(experiment, dataset)
+        experiment = with_default_protocol(experiment, dataset)
     folds = make_folds(dataset, experiment.split)
     identity = {
         "config": dataclasses.asdict(experiment),
@@ -127,26 +128,6 @@ def _run(
         write_results(workdir, metrics, dataset, tested)
         write_report(workdir, metrics, dataset, tested[0], embed_audio)
     return metrics
-
-
-def _check_fits_manifest(config: ConfigDict) -> None:
-    task, advice = get_task(config.task), "For your own labels, use --config=finetune."
-    require(not task.parts, f"This config learns from the events timed in a corpus. {advice}")
-    require(
-        task.unit != "automatic cycle", f"This config screens by a corpus's diagnoses. {advice}"
-    )
-    require(
-        not config.get("classes"), f"This config is a cascade over {task.name}'s classes. {advice}"
-    )
-
-
-def _with_default_protocol(experiment: Experiment, dataset: Dataset) -> Experiment:
-    """Patient folds stand in for the official split of a manifest that states none."""
-    if experiment.split.protocol != "official" or any(i.recording.split for i in dataset.items):
-        return experiment
-    say("The manifest has no split column, so the protocol is patient_kfold.")
-    split = dataclasses.replace(experiment.split, protocol="patient_kfold")
-    return dataclasses.replace(experiment, split=split)
 
 
 def _fingerprint(folds: list[Fold]) -> str:

@@ -1,6 +1,7 @@
 """A run's folder belongs to one config and one set of data, for good."""
 
 import contextlib
+import dataclasses
 import importlib.metadata
 import json
 from collections.abc import Iterator
@@ -10,6 +11,7 @@ import filelock
 
 import lungjax
 from lungjax import devices
+from lungjax.config import parse
 from lungjax.config_files import RUN_FORMAT
 from lungjax.settings import Settings, flatten, require
 from lungjax.storage import read_json, to_json, write_text
@@ -54,6 +56,8 @@ def _check(record: Path, identity: Settings) -> None:
         require(not found, f"{record.parent}: already holds {', '.join(found)}. {advice}")
         return
     stored = read_json(record, RUN_FORMAT)
+    if "config" in stored:  # A setting that is newer than the run had its default there.
+        stored["config"] = json.loads(to_json(dataclasses.asdict(parse(stored["config"]))))
     there, here = flatten({key: stored.get(key) for key in identity}), flatten(identity)
     lines = [
         f"  {path}: {there.get(path)!r} there, {here.get(path)!r} here"

@@ -1,0 +1,31 @@
+import numpy as np
+import pytest
+
+from lungjax.data.samplers import SAMPLERS, balanced, shuffled, triplets
+
+LABELS = np.repeat([0, 1, 3], [81, 16, 4])
+
+
+@pytest.mark.parametrize("sampler", SAMPLERS.values())
+def test_a_batch_depends_on_seed_and_step_alone(sampler):
+    first = sampler(LABELS, 12, 0, 5).tolist()
+    assert sampler(LABELS, 12, 0, 6).tolist() != first != sampler(LABELS, 12, 1, 5).tolist()
+    assert sampler(LABELS, 12, 0, 5).tolist() == first
+
+
+def test_shuffled_uses_every_patch_once_an_epoch():
+    rows = np.concatenate([shuffled(LABELS, 7, 0, step) for step in range(29)])
+    assert sorted(rows[:101]) == sorted(rows[101:202]) == list(range(101))
+    assert rows[:101].tolist() != rows[101:202].tolist()
+
+
+@pytest.mark.parametrize(("power", "counts"), [(0.0, [5, 5, 0, 5]), (0.5, [9, 4, 0, 2])])
+def test_balanced_shares(power, counts):
+    for step in range(20):
+        assert np.bincount(LABELS[balanced(LABELS, 15, 0, step, power=power)]).tolist() == counts
+
+
+def test_triplets_put_the_negative_on_the_other_side():
+    anchor, positive, negative = (LABELS[triplets(LABELS, 300, 0, 0)] == 0).reshape(-1, 3).T
+    assert (anchor == positive).all() and (anchor != negative).all()
+    assert 0.3 < anchor.mean() < 0.7

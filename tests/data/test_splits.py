@@ -1,0 +1,75 @@
+import dataclasses
+import types
+
+import numpy as np
+import pytest
+
+from lungjax import InputError
+from lungjax.config import Split
+from lungjax.data.dataset import Dataset, Item
+from lungjax.data.splits import PROTOCOLS, make_folds
+from lungjax.data.tasks import TASKS
+from tfds_builders.records import Recording
+
+
+def random_dataset(seed, no_split=""):
+    rng, task = np.random.default_rng(seed), TASKS["icbhi/1-2"]
+    items = []
+    for patient in range(rng.integers(24, 60)):
+        side = "test" if patient % 3 == 0 else "train"
+        recording = Recording("icbhi", f"r{patient}", str(patient), side)
+        for start in range(rng.integers(3, 30)):
+            label = task.classes[(patient + (rng.random() < 0.1)) % 2]
+            items.append(Item(recording, str(patient), start, start + 1, "cycle", label))
+    return Dataset(task, {"icbhi": types.SimpleNamespace(no_split=no_split)}, tuple(items))
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("protocol", PROTOCOLS)
+def test_sides_are_disjoint(protocol, seed):
+    dataset = random_dataset(seed)
+    folds = make_folds(dataset, Split(protocol, seed=seed))
+    tests = [np.concatenate(list(fold.tests.values())) for fold in folds]
+    everything = [
+        i
+        for i, item in enumerate(dataset.items)
+        if protocol != "training_kfold" or item.recording.split == "train"
+    ]
+    for fold, test in zip(folds, tests, strict=True):
+        assert sorted([*fold.train, *fold.validation, *test]) == everything
+        train, held, tested = (
+            set(dataset.patients[x]) for x in (fold.train, fold.validation, test)
+        )
+        assert held and not train & held
+        assert bool((train | held) & tested) == protocol.startswith("random")
+    if protocol.endswith("kfold"):
+        assert sorted(np.concatenate(tests)) == everything
+
+
+def test_patient_holdout_takes_four_of_each_class():
+    dataset = random_dataset(0)
+    (fold,) = make_folds(dataset, Split("patient_holdout"))
+    classes = sorted(int(patient) % 2 for patient in set(dataset.patients[fold.tests["test"]]))
+    assert classes == [0] * 4 + [1] * 4
+
+
+def test_validation_ignores_the_test_labels():
+    dataset = random_dataset(1)
+    changed = tuple(
+        dataclasses.replace(item, annotation="normal") if item.recording.split == "test" else item
+        for item in dataset.items
+    )
+    (a,), (b,) = (
+        make_folds(d, Split()) for d in (dataset, dataclasses.replace(dataset, items=changed))
+    )
+    assert a.validation.tolist() == b.validation.tolist()
+
+
+def test_no_other_split_is_called_official():
+    with pytest.raises(InputError, match="the list is missing"):
+        make_folds(random_dataset(0, no_split="the list is missing"), Split())
+
+
+def test_too_many_folds():
+    with pytest.raises(InputError, match="too few patients"):
+        make_folds(random_dataset(0), Split("patient_kfold", folds=99))

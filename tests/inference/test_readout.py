@@ -1,0 +1,54 @@
+import numpy as np
+import pytest
+
+from lungjax.config import Patches
+from lungjax.data.clips import Clips
+from lungjax.data.patches import PatchSet
+from lungjax.data.tasks import TASKS
+from lungjax.inference.network import Heard
+from lungjax.inference.readout import Readout, merging
+from lungjax.training.calibration import fit_readout
+
+OWN = TASKS["sounds"]
+
+
+def patch_set(items, patches_each):
+    clips = Clips.of([np.zeros((patches_each, 1, 1))] * items)
+    return PatchSet.of(clips, np.arange(items), Patches(1), None)
+
+
+def answer(readout, task, patches, heard):
+    return readout.answer(OWN, TASKS[task], *readout.pool(OWN, patches, np.array(heard)))
+
+
+def test_one_patch_with_independent_traits_is_left_as_it_is():
+    heard = [[0.8 * 0.3, 0.2 * 0.3, 0.8 * 0.7, 0.2 * 0.7, 0]]
+    np.testing.assert_allclose(
+        answer(Readout(), "sounds", patch_set(1, 1), heard), heard, atol=1e-4
+    )
+
+
+def test_crackles_in_one_breath_and_a_wheeze_in_another_are_both():
+    heard = [[0, 1, 0, 0, 0], [0, 0, 1, 0, 0], [1, 0, 0, 0, 0], [1, 0, 0, 0, 0]]
+    (found,) = answer(Readout(power=4), "sprsound/2-2", patch_set(1, 4), heard)
+    assert TASKS["sprsound/2-2"].classes[found.argmax()] == "CAS & DAS"
+    assert found.max() == pytest.approx(0.25 ** (2 / 4), abs=1e-3)
+
+
+def test_classes_go_by_name_then_by_kind():
+    own = TASKS["sprsound/all"]
+    assert merging(own, TASKS["sprsound/1-2"]).tolist() == np.eye(8, 7).tolist()
+    assert merging(own, TASKS["sprsound/2-2"]).argmax(axis=1).tolist() == [0, 1, 1, 1, 2, 2, 3, 4]
+    assert merging(OWN, TASKS["icbhi/1-2"]).tolist() == [[1, 0], [0, 1], [0, 1], [0, 1], [0, 0]]
+
+
+def test_calibration_recovers_the_true_odds_under_an_even_prior():
+    rng = np.random.default_rng(0)
+    labels = (rng.random(4000) < 0.2).astype(int)
+    odds = rng.normal(2 * labels - 1, np.sqrt(2))  # Exactly the log-likelihood ratio.
+    said = 1 / (1 + np.exp(1 - 2 * odds))  # Too sure, and biased.
+    heard = np.outer(1 - said, np.eye(5)[0]) + np.outer(said, np.eye(5)[2])
+    patches, task = patch_set(4000, 1), TASKS["icbhi/1-2"]
+    readout = fit_readout(OWN, task, Heard(patches, heard, None, None), np.arange(4000), labels)
+    error = answer(readout, task.name, patches, heard)[:, 1] - 1 / (1 + np.exp(-odds))
+    assert np.abs(error).mean() < 0.02

@@ -1,0 +1,56 @@
+import csv
+
+import pytest
+
+import lungjax
+from lungjax import InputError
+from tfds_builders.demo import write_demo
+
+FEW = {"steps": 2, "batch_size": 6, "validations": 1, "split.folds": 2}
+
+
+@pytest.fixture(scope="module")
+def manifest(tmp_path_factory):
+    folder = write_demo(tmp_path_factory.mktemp("own") / "data", patients=10, corpora=("manifest",))
+    return next(folder.rglob("*.csv"))
+
+
+def rewritten(manifest, name, drop):
+    rows = list(csv.DictReader(manifest.read_text().splitlines()))
+    with manifest.with_name(name).open("w", newline="") as file:
+        writer = csv.DictWriter(file, [c for c in rows[0] if c not in drop], extrasaction="ignore")
+        writer.writeheader()
+        writer.writerows(rows)
+    return manifest.with_name(name), len(rows)
+
+
+def test_any_config_trains_on_a_manifest_and_owns_up_to_what_it_heard(
+    manifest, tiny_config, tmp_path
+):
+    bare, rows = rewritten(manifest, "bare.csv", ("split", "patient"))
+    mlp = {"model": {"name": "mlp", "width": 0.05}}
+    first = lungjax.train(tiny_config, tmp_path / "a", bare, overrides=FEW | mlp)
+    assert (first["protocol"], first["results"][0]["items"]) == ("patient_kfold", rows)
+    assert first["results"][0]["classes"] == ["normal", "crackle", "wheeze"]
+    assert all(result["patients_overlap"] for result in first["results"])
+    assert not any("heard in training" in warning for warning in first["warnings"])
+
+    start = {"start": str(tmp_path / "a")}
+    tuned = lungjax.train("finetune", tmp_path / "b", manifest, overrides=FEW | start)
+    assert tuned["protocol"] == "official"
+    assert any("heard in training" in warning for warning in tuned["warnings"])
+
+
+def test_a_corpus_model_is_tested_on_all_of_a_manifest(manifest, tiny_run):
+    bare, rows = rewritten(manifest, "unsplit.csv", ("split",))
+    metrics = lungjax.evaluate(tiny_run, bare)
+    assert (metrics["protocol"], metrics["results"][0]["items"]) == ("external", rows)
+
+
+@pytest.mark.parametrize(
+    ("config", "reason"),
+    [("triplet_dnn", "cascade"), ("gfcc_mlp", "diagnoses"), ("stethonet", "timed")],
+)
+def test_a_config_says_why_it_takes_no_manifest(manifest, tmp_path, config, reason):
+    with pytest.raises(InputError, match=f"{reason}.*--config=finetune"):
+        lungjax.train(config, tmp_path, manifest)

@@ -1,0 +1,66 @@
+import jax
+import numpy as np
+import optax
+import pytest
+
+from lungjax import InputError, devices
+from lungjax.config import Optimizer, Stage
+from lungjax.data.augmentations import Batch
+from lungjax.inference.network import Network, build_model
+from lungjax.training.state import inherit, initial_state, make_optimizer
+from lungjax.training.step import Context, make_step
+
+MODEL = dict(name="mlp", hidden=(5,))
+NETWORK = Network({}, None, build_model(MODEL, 3), (0, 1, 2), 3)
+BATCH = Batch(
+    np.random.default_rng(0).normal(size=(6, 2, 2, 1)).astype("f"),
+    np.tile(np.eye(3, dtype="f"), (2, 1)),
+)
+
+
+def random_weights(seed=0):
+    return devices.to_host(NETWORK.random_weights(jax.random.key(seed), (2, 2, 1)))
+
+
+def one_step(precision="float32", **settings):
+    stage, optimizer = Stage(model=MODEL, batch_size=6, **settings), optax.sgd(1.0)
+    state = initial_state(random_weights(), stage.freeze, optimizer)
+    step = make_step(stage, optimizer, precision, devices.make_mesh())
+    return step(state, Context(NETWORK, None, np.ones(3), np.uint32(0)), BATCH, 0)[0].weights
+
+
+def test_accumulation_gives_the_whole_batchs_step():
+    whole, parts = one_step(), one_step(accumulate=3)
+    for path, before in random_weights().items():
+        np.testing.assert_allclose(parts[path], whole[path], atol=1e-6)
+        assert not np.allclose(whole[path], before)
+
+
+def test_bfloat16_keeps_float32_parameters():
+    exact, mixed = one_step(), one_step("bfloat16")
+    assert all(value.dtype == np.float32 for value in mixed.values())
+    assert 0 < max(float(abs(mixed[path] - exact[path]).max()) for path in exact) < 0.02
+
+
+def test_frozen_parameters_stay():
+    after = one_step(freeze=("head/*",))
+    for path, before in random_weights().items():
+        assert np.array_equal(after[path], before) == ("head" in path)
+    with pytest.raises(InputError, match="Did you mean head"):
+        one_step(freeze=("haed/*",))
+
+
+def test_l2_enters_the_gradient_and_decay_does_not():
+    weights, still = {"kernel": np.full((1, 1), 2.0)}, {"kernel": np.zeros((1, 1))}
+    for settings, change in ((dict(l2=0.5), -0.1), (dict(weight_decay=0.25), -0.05)):
+        optimizer = make_optimizer(Optimizer(learning_rate=0.1, **settings), 10)
+        updates, _ = optimizer.update(still, optimizer.init(weights), weights)
+        assert updates["kernel"].item() == pytest.approx(change, rel=1e-4)
+
+
+def test_fine_tuning_keeps_all_but_the_head():
+    random, source = random_weights(0), random_weights(1)
+    for path, value in inherit(random, source, "saved").items():
+        assert value is (random if "head" in path else source)[path]
+    with pytest.raises(InputError, match=r"saved: .* has the shape"):
+        inherit(random, {path: value[:1] for path, value in source.items()}, "saved")
