@@ -103,7 +103,7 @@ def open_corpus(name: str, path: Path, cache: Path) -> Corpus:
     entries = sorted(listing.entries, key=lambda entry: entry.recording.name)
     dataset = _build(name, [entry for entry in entries if entry.audio], path, cache)
     recordings = tuple(
-        dataset.recording(entry.recording.name) if dataset and entry.audio else entry.recording
+        dataset.recording(entry.recording.name) if dataset and entry.audio else _unheard(entry)
         for entry in entries
     )
     synthetic = _is_synthetic(entries)
@@ -137,6 +137,15 @@ def _build(name: str, entries: list[reading.Entry], path: Path, cache: Path) -> 
 
     folder = cache / "tfds" / f"{name}-{_hash((_FORMAT, content))}"
     return _Dataset(name, files.make_once(folder, fill))
+
+
+def _unheard(entry: reading.Entry) -> Recording:
+    """A recording without audio lasts no time, and so does an event over the whole of it."""
+    events = tuple(
+        dataclasses.replace(event, end=0.0) if event.end == reading.TO_THE_END else event
+        for event in entry.recording.events
+    )
+    return dataclasses.replace(entry.recording, events=events)
 
 
 def _builder(name: str, folder: Path, entries: list[reading.Entry] | None = None) -> Any:

@@ -11,12 +11,9 @@ from tfds_builders.records import Event, Recording
 
 CYCLES = ("normal", "crackle", "wheeze", "both")
 SPLIT_FILE = "ICBHI_challenge_train_test.txt"
+MIRROR = "https://raw.githubusercontent.com/jaygshah/ICBHI/c88d99c53f1da0094bf9fec65fdd79a1c0f5f7ad"
 
 _HOMEPAGE = "https://bhichallenge.med.auth.gr"
-_SPLIT_MIRROR = (
-    "https://raw.githubusercontent.com/jaygshah/ICBHI/"
-    f"c88d99c53f1da0094bf9fec65fdd79a1c0f5f7ad/{SPLIT_FILE}"
-)
 _COLUMNS = dict.fromkeys(("start|begin", r"\bend|stop", "crackle", "wheez"), tables.NUMBER)
 _FLAGS = {"0": 0, "1": 1, "false": 0, "true": 1, "no": 0, "yes": 1}
 
@@ -72,7 +69,7 @@ def read(own: Sequence[Path], others: Sequence[Path]) -> reading.Listing:
         )
     no_split = (
         f"This copy of ICBHI lacks the official split list, {SPLIT_FILE}. Get it from {_HOMEPAGE} "
-        f"or {_SPLIT_MIRROR} and put it anywhere in the data folder. "
+        f"or {MIRROR}/{SPLIT_FILE} and put it anywhere in the data folder. "
         f"The protocols {reading.OTHER_PROTOCOLS} work without it."
     )
     return reading.Listing(entries, gaps, warnings, "" if sides else no_split)

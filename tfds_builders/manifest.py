@@ -2,6 +2,7 @@
 
 import collections
 import functools
+import itertools
 import os
 import re
 from collections.abc import Callable, Sequence
@@ -67,7 +68,8 @@ def _names(audio: Sequence[Path], cache: Path) -> _Names:
         file.relative_to(unzipped).parts[1:] if file.is_relative_to(unzipped) else file.parts
         for file in audio
     ]
-    shared = len(os.path.commonprefix([own[:-1] for own in parts]))
+    levels = zip(*(own[:-1] for own in parts), strict=False)
+    shared = len(list(itertools.takewhile(lambda level: len(set(level)) == 1, levels)))
     names = {file: "/".join(own[shared:]) for file, own in zip(audio, parts, strict=True)}
     for name, count in collections.Counter(names.values()).most_common(1):
         if count > 1:

@@ -63,7 +63,7 @@ def listing(
             file.add(row, event, patient=patients.get(row.patient, ""), split=side)
     if faults:
         more = [f"... and {len(faults) - MAX_FAULTS} more."] * (len(faults) > MAX_FAULTS)
-        shown = [fault.removeprefix(f"{source}, ") for fault in faults[:MAX_FAULTS]]
+        shown = [fault.replace(f"{source}, ", "") for fault in faults[:MAX_FAULTS]]
         count = f"{source}: {len(faults)} faults:"
         raise InputError("\n  ".join([count, *shown, *more]) if faults[1:] else faults[0])
     if not rows:

@@ -35,10 +35,11 @@ _LOOKALIKES = {
 
 
 def is_manifest(path: Path) -> bool:
+    """Whether a file has a manifest's header. Faults below that are for `read` to report."""
     try:
-        return bool(sheets.read(path, _is_header))
-    except InputError:  # A faulty manifest must not be passed over for the folders beside it.
-        return path.stem.lower() in ("manifest", "labels")
+        return any(sheets.find(path, _is_header))
+    except InputError:
+        return False
 
 
 def read(path: Path) -> reading.Listing:
@@ -49,7 +50,7 @@ def read(path: Path) -> reading.Listing:
     columns = _columns(header)
     locate = _locator(path.parent)
     found = [
-        _labelled(row, header, columns, locate)
+        _labelled(row, header, columns, locate, sheets.is_workbook(path))
         for row in rows
         if row.cells != header.cells and not _is_comment(row)
     ]
@@ -102,10 +103,11 @@ def _labelled(
     header: tables.Row,
     columns: dict[str, int],
     locate: Callable[[str], tuple[str, Path | None]],
+    workbook: bool,
 ) -> Labelled:
     width = len(header.cells)
     cells = _rejoined(row.cells, columns["file"], width)
-    if any(cells[width:]) and ", row " not in row.place[-14:]:  # A workbook's cells cannot shift.
+    if any(cells[width:]) and not workbook:  # A workbook's cells cannot shift.
         fault = f"{len(cells)} cells under a header of {width}; quote those that hold a separator"
         return Labelled(row.place, fault=fault)
     text = collections.defaultdict(str, {n: cells[i] for n, i in columns.items() if i < len(cells)})

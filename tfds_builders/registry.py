@@ -23,6 +23,11 @@ def names_in(path: Path, cache: Path) -> list[str]:
     return names or ([manifest.NAME] if manifest.find(path, cache) else [])
 
 
+def own_files(name: str, path: Path, cache: Path) -> list[Path]:
+    """A published corpus's recordings and annotations in a folder or zip."""
+    return [file for file in files.find(path, cache, _is_wanted) if READERS[name].owns(file.name)]
+
+
 def read(name: str, path: Path, cache: Path) -> reading.Listing:
     """Reads one corpus's annotations from a folder or zip."""
     if name not in NAMES:

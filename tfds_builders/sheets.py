@@ -24,8 +24,19 @@ def read(path: Path, is_header: Callable[[Sequence[str]], bool]) -> list[Row]:
 
     The header decides the separator, so a cell may hold any other without quotes.
     """
-    reader = _from_workbook if path.suffix.lower() == ".xlsx" else _from_text
-    return [row for row in reader(path, is_header) if any(row.cells)]
+    found = list(find(path, is_header))
+    if len(found) > 1:
+        raise InputError(f"{path}: {len(found)} of its sheets hold such a table. Join them.")
+    return [row for rows in found for row in rows if any(row.cells)]
+
+
+def find(path: Path, is_header: Callable[[Sequence[str]], bool]) -> Iterator[Iterator[Row]]:
+    """Each table in a file, from its header on. Text is parsed only as its rows are taken."""
+    return (_from_workbook if is_workbook(path) else _from_text)(path, is_header)
+
+
+def is_workbook(path: Path) -> bool:
+    return path.suffix.lower() == ".xlsx"
 
 
 def _row(place: str, cells: Sequence[object]) -> Row:
@@ -33,12 +44,12 @@ def _row(place: str, cells: Sequence[object]) -> Row:
     return Row(place, tuple(text.replace("\u200b", "").strip() for text in texts))
 
 
-def _from_text(path: Path, is_header: Callable[[Sequence[str]], bool]) -> list[Row]:
+def _from_text(path: Path, is_header: Callable[[Sequence[str]], bool]) -> Iterator[Iterator[Row]]:
     lines = io.StringIO(tables.read_text(path), newline=None).readlines()
     for (top, line), separator in itertools.product(enumerate(lines[:MAX_TITLE_LINES]), "\t;,|"):
         if len(line) < csv.field_size_limit() and is_header(next(_csv([line], separator), [])):
-            return list(_records(path, lines, top, separator))
-    return []
+            yield _records(path, lines, top, separator)
+            return
 
 
 def _csv(lines: Sequence[str], separator: str, strict: bool = False) -> Any:
@@ -60,15 +71,13 @@ def _records(path: Path, lines: Sequence[str], top: int, separator: str) -> Iter
         ) from error
 
 
-def _from_workbook(path: Path, is_header: Callable[[Sequence[str]], bool]) -> list[Row]:
-    found = {}
-    for title, rows in _worksheets(path).items():
+def _from_workbook(
+    path: Path, is_header: Callable[[Sequence[str]], bool]
+) -> Iterator[Iterator[Row]]:
+    for rows in _worksheets(path).values():
         tops = [top for top, row in enumerate(rows[:MAX_TITLE_LINES]) if is_header(row.cells)]
         if tops:
-            found[title] = rows[tops[0] :]
-    if len(found) > 1:
-        raise InputError(f"{path}: the sheets {', '.join(found)} each hold a table. Keep one.")
-    return next(iter(found.values()), [])
+            yield iter(rows[tops[0] :])
 
 
 def _worksheets(path: Path) -> dict[str, list[Row]]:

@@ -27,7 +27,7 @@ _SHOWN = 5
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--data", required=True, metavar="PATH", help="a folder or zip with one or more corpora"
+        "--data", required=True, metavar="PATH", help="a folder or zip of corpora, or a manifest"
     )
     parser.add_argument("--format", choices=("table", "json"), default="table")
 
@@ -41,7 +41,12 @@ def run(args: argparse.Namespace) -> int:
     from tfds_builders.errors import InputError
 
     if not args.data:
-        raise InputError("--data is empty. Give a folder or zip.")
+        raise InputError("--data is empty. Give a folder, zip or manifest.")
+    if args.data == "download":
+        raise InputError(
+            "--data=download needs a config to say which corpus: use it with `lungjax train`. "
+            f"To audit, give a path; downloads are kept in {cache_dir() / 'downloads'}."
+        )
     path, cache = Path(args.data).expanduser(), cache_dir()
     audits = [audit(open_corpus(name, path, cache)) for name in find_corpora(path, cache)]
     if args.format == "json":
