@@ -51,12 +51,12 @@ class Axis:
 
     @classmethod
     def over(cls, title: str, values: Iterable[float]) -> "Axis":
-        """Three to six round ticks that take in the values."""
+        """A few round ticks that take in the values."""
         values = list(values)
         low, high = min(values), max(values)
         span = high - low or 1.0
-        power = 10.0 ** math.floor(math.log10(span / 4))
-        step = next(power * each for each in (1, 2, 5, 10) if power * each >= span / 4)
+        power = 10.0 ** math.floor(math.log10(span / 5))
+        step = next(power * each for each in (1, 2, 5, 10) if power * each >= span / 5)
         first = math.floor(low / step)
         last = max(math.ceil(high / step), first + 1)
         return cls(title, [round(k * step, 12) for k in range(first, last + 1)])

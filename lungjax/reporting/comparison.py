@@ -107,11 +107,14 @@ def _conditions(systems: Sequence[System]) -> str:
     runs = [run for system in systems for run in system.runs]
     sizes = " and ".join(dict.fromkeys(run.size for run in runs))
     overlap = any(run.patients_overlap for run in runs)
+    shared = max(run.shared_patients for run in runs)
     sentences = {
         f"Protocol {runs[0].protocol}, {sizes} size.": True,
         "SYNTHETIC data.": any(run.synthetic for run in runs),
         "INCOMPLETE corpus.": not all(run.complete for run in runs),
-        "Patients OVERLAP." if overlap else "No patient overlap.": True,
+        f"Patients OVERLAP: {shared} on both sides.": shared,
+        "Patients may OVERLAP.": overlap and not shared,
+        "No patient overlap.": not overlap,
     }
     return " ".join(sentence for sentence, applies in sentences.items() if applies)
 

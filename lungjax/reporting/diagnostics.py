@@ -35,7 +35,7 @@ def by_group(title: str, answers: Answers, groups: np.ndarray) -> list[Settings]
         figures = map(rounded, challenge_scores(answers.task, matrix))
         row = {title: name or "unknown", "items": int(mask.sum())}
         row |= dict(zip(("Score", "Se", "Sp"), figures, strict=True))
-        rows.append(row | {"right": float(100 * matrix.trace() / mask.sum())})
+        rows.append(row | {"acc.": float(100 * matrix.trace() / mask.sum())})
     return rows
 
 
@@ -85,7 +85,7 @@ def embedding_map(answers: Answers, embeddings: np.ndarray) -> Iterator[Plot]:
 
 
 def sound(dataset: Dataset, item: Item, caption: str, embed_audio: bool) -> Sound:
-    """An item's spectrogram, from 0 to 2 kHz and over 60 dB."""
+    """An item's spectrogram, from 0 to 2 kHz and over 70 dB."""
     from matplotlib.image import imsave
 
     samples, rate = dataset.samples(item.recording)
@@ -96,7 +96,7 @@ def sound(dataset: Dataset, item: Item, caption: str, embed_audio: bool) -> Soun
     level = 20 * np.log10(abs(np.fft.rfft(frames * np.hanning(128))).T + 1e-9)
     top = np.percentile(level, 99.5)
     image, wave = io.BytesIO(), io.BytesIO()
-    imsave(image, level, vmin=top - 60, vmax=top, cmap="magma", origin="lower", format="png")
+    imsave(image, level, vmin=top - 70, vmax=top, cmap="magma", origin="lower", format="png")
     if embed_audio:
         played = audio.resample(clip, rate, 8_000)
         soundfile.write(wave, 0.9 * played / max(abs(played).max(), 1e-9), 8_000, format="WAV")

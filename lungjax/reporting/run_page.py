@@ -45,6 +45,8 @@ def write_report(
         record, history = (read_if_there(folder / name) for name in ("config.json", "history.json"))
         blocks = [*_scores(metrics), *_answers(metrics, dataset, tested)]
         blocks += [*_mistakes(dataset, tested, embed_audio), *_training(history.get("stages", {}))]
+        if others := [result for result in metrics["results"][1:] if result["split"] == "test"]:
+            blocks += [Heading("The other tasks"), Cards([_matrix(result) for result in others])]
         name = read_if_there(folder / "evaluation.json").get("model", "A saved model")
         if record:
             name = record["config"]["model"]["name"]
@@ -60,14 +62,14 @@ def write_report(
 def _scores(metrics: Settings) -> Iterator[Block]:
     first = metrics["results"][0]
     yield from (Text(warning, "warning") for warning in metrics["warnings"])
-    interval = f"95% interval {cell(first['interval'])}" if first["interval"] else "no interval"
+    interval = f"95%: {cell(first['interval'])}" if first["interval"] else "no interval"
     yield Tiles(
         [
             ("Score", cell(first["score"]), interval),
-            ("Sensitivity", cell(first["sensitivity"]), "abnormal, by exact class"),
+            ("Sensitivity", cell(first["sensitivity"]), "by exact class"),
             ("Specificity", cell(first["specificity"]), f"of the class {first['classes'][0]}"),
             ("Device alone", cell(first["device_only_score"]), "Score without listening"),
-            ("Validation", cell(metrics["validation_score"]), "Score on held-out patients"),
+            ("Validation", cell(metrics["validation_score"]), "on held-out patients"),
             ("Test items", cell(first["items"]), f"{first['unit']}s, {first['patients']} patients"),
         ]
     )
@@ -93,13 +95,7 @@ def _answers(metrics: Settings, dataset: Dataset, tested: "Tested") -> Iterator[
     answers = Answers(
         every.task, every.labels[pooled], every.predicted[pooled], every.splits[pooled], patients
     )
-    first, *others = (
-        Matrix(
-            f"{task_title(r)}: true class by row, answer by column", r["classes"], r["confusion"]
-        )
-        for r in metrics["results"]
-        if r["split"] == "test" or r is metrics["results"][0]
-    )
+    first = _matrix(metrics["results"][0])
     confidence = tested.probabilities[pooled, answers.predicted]
     calibration = diagnostics.calibration_plot(confidence, answers.labels == answers.predicted)
     yield Heading("The answers")
@@ -113,14 +109,11 @@ def _answers(metrics: Settings, dataset: Dataset, tested: "Tested") -> Iterator[
     order = [*diagnostics.AGES.values(), "unknown"]
     ages = sorted(diagnostics.by_group("age", answers, groups), key=lambda r: order.index(r["age"]))
     people = diagnostics.by_group("patient", answers, patients)
-    people.sort(key=lambda row: (row["right"] - 100) * row["items"])
+    people.sort(key=lambda row: (row["acc."] - 100) * row["items"])
     yield Heading("By device, age and patient")
     worst = table("The patients with the most mistakes", people[:5])
     yield Cards([table("Devices", devices), table("Age in years", ages), worst])
     yield table(f"All {len(people)} patients", people, folded=True)
-    if others:
-        yield Heading("The other tasks")
-        yield Cards([*others])
 
 
 def _mistakes(dataset: Dataset, tested: "Tested", embed_audio: bool) -> Iterator[Block]:
@@ -171,6 +164,10 @@ def _training(stages: Settings) -> Iterator[Block]:
                 plots.append(Plot(f"{title}, {role} stage" if role else title, x, y, series))
     if plots:
         yield from (Heading("Training"), Cards([*plots]))
+
+
+def _matrix(result: Settings) -> Matrix:
+    return Matrix(f"Confusion, {task_title(result)}", result["classes"], result["confusion"])
 
 
 def _pooled(tested: "Tested") -> np.ndarray:

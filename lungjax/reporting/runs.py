@@ -2,6 +2,7 @@
 
 import csv
 import dataclasses
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -30,6 +31,7 @@ class Run:
         seconds: Spent on training steps, over all stages and folds.
         results: As in `metrics.json`, without single folds. Each has its `patient_counts`, and
             a `test_set`: a fingerprint of the protocol, the items, their labels and their folds.
+        shared_patients: How many are known to be on both the training and the test side.
     """
 
     seed: int | None
@@ -44,6 +46,7 @@ class Run:
     versions: dict[str, str]
     results: list[Result]
     events: list[Result]
+    shared_patients: int = 0
 
 
 def read_run(folder: Path) -> tuple[Settings, Run]:
@@ -55,6 +58,7 @@ def read_run(folder: Path) -> tuple[Settings, Run]:
     with path.open(encoding="utf-8", newline="") as file:
         rows = list(csv.DictReader(file))
     seconds = [stage["seconds"] for stage in history.get("stages", {}).values()]
+    shared = re.search(r"(\d+) on both sides", " ".join(metrics["warnings"]))
     copied = ("protocol", "size", "synthetic", "complete", "patients_overlap", "validation_score")
     return config, Run(
         **{key: metrics[key] for key in copied},
@@ -70,6 +74,7 @@ def read_run(folder: Path) -> tuple[Settings, Run]:
             if not result["split"].startswith("fold_")
         ],
         events=metrics.get("events", []),
+        shared_patients=int(shared[1]) if shared else 0,
     )
 
 
