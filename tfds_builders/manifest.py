@@ -58,7 +58,7 @@ def find(path: Path, cache: Path) -> Callable[[], reading.Listing] | None:
 
 
 def _is_wanted(name: str) -> bool:
-    return name.lower().endswith((*sheets.SUFFIXES, *sound.SUFFIXES))
+    return name.lower().endswith((*sheets.SUFFIXES, *_OTHER_WORKBOOKS, *sound.SUFFIXES))
 
 
 def _names(audio: Sequence[Path], cache: Path) -> _Names:

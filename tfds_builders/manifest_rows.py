@@ -20,7 +20,8 @@ SIDES = {
 }
 MAX_FAULTS = 50
 
-_NO_VALUE = re.compile(r"|[-?]+|n/?a|nan|null|#(n/a|nv|#+|[a-z/0]+[!?])", re.I)
+_BLANK = re.compile(r"|-+|n/?a|nan|null", re.I)
+_NO_VALUE = re.compile(rf"{_BLANK.pattern}|\?+|#(n/a|nv|#+|[a-z/0]+[!?])", re.I)  # Or an error.
 _ESTIMATED = (".mp3", ".m4a")  # Their headers only estimate the length.
 
 
@@ -94,7 +95,7 @@ def listing(
     return reading.Listing(entries, gaps, warnings, _no_split(source, recordings))
 
 
-def plain(text: str) -> str:
+def _plain(text: str) -> str:
     """Text with single spaces, and accents in one encoding."""
     return " ".join(unicodedata.normalize("NFC", text).split())
 
@@ -162,7 +163,7 @@ def _event(row: Labelled, label: str) -> Event:
     causes = [row.fault] if row.fault else [cause for cause, found in checks.items() if found]
     faults = [f"{row.place}: {cause}." for cause in causes]
     event = Event(0.0, reading.TO_THE_END, label)
-    if not (_NO_VALUE.fullmatch(row.start) and _NO_VALUE.fullmatch(row.end)):
+    if not (_BLANK.fullmatch(row.start) and _BLANK.fullmatch(row.end)):
         with _noting(faults):
             start = tables.number(row.start, row.place, "the start") / row.per_second[0]
             end = tables.number(row.end, row.place, "the end") / row.per_second[1]
@@ -177,8 +178,12 @@ def _is_known(patient: str) -> bool:
     return not _NO_VALUE.fullmatch(patient) and patient.casefold() != "unknown"
 
 
+def _whole(text: str) -> str:
+    return re.sub(r"^(\d+)[.,]0+$", r"\1", text)
+
+
 def _label_key(text: str) -> str:
-    return re.sub(r"^(\d+)[.,]0+$", r"\1", plain(text).casefold())
+    return _whole(unicodedata.normalize("NFKC", _plain(text)).casefold()).rstrip(".")
 
 
 def _patient_key(text: str) -> str:
@@ -189,10 +194,10 @@ def _patient_key(text: str) -> str:
 def _spellings(texts: Iterable[str], key: Callable[[str], str]) -> dict[str, str]:
     """Maps each text to the commonest with its key; of equally common ones, the first by sort."""
     written = list(texts)
-    counts = collections.Counter(map(plain, written))
+    counts = collections.Counter(map(_plain, written))
     chosen: dict[str, str] = {}
     for text in sorted(counts, key=lambda text: (-counts[text], text)):
-        chosen.setdefault(key(text), text)
+        chosen.setdefault(key(text), _whole(text))
     return {text: chosen[key(text)] for text in set(written)}
 
 
@@ -200,7 +205,10 @@ def _patient_warnings(recordings: Sequence[Recording], patients: dict[str, str])
     if not patients:
         return ["No patients are named, so one patient may be in both training and test."]
     unknown = [r.name for r in recordings if not r.patient]
-    merged = {f"{plain(text)} = {name}" for text, name in patients.items() if plain(text) != name}
+    spellings = collections.defaultdict(set)
+    for text, name in patients.items():
+        spellings[name].add(_plain(text))
+    merged = [" = ".join(sorted(texts)) for texts in spellings.values() if len(texts) > 1]
     train, test = ({r.patient for r in recordings if r.split == s} for s in ("train", "test"))
     return [
         *reading.note("Recordings without a patient, so patients may overlap", unknown),

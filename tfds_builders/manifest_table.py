@@ -49,11 +49,13 @@ def read(path: Path) -> reading.Listing:
     header, *rows = table
     columns = _columns(header)
     locate = _locator(path.parent)
-    found = [
-        _labelled(row, header, columns, locate, sheets.is_workbook(path))
-        for row in rows
-        if row.cells != header.cells and not _is_comment(row)
-    ]
+    rows = [row for row in rows if row.cells != header.cells and not _is_comment(row)]
+    width = len(header.cells)
+    if sheets.is_workbook(path) or all(len(r.cells) > width and not r.cells[-1] for r in rows):
+        # Cells cannot have shifted in a workbook, and some programs end each row with a separator.
+        stop = width if sheets.is_workbook(path) else -1
+        rows = [tables.Row(row.place, row.cells[:stop]) for row in rows]
+    found = [_labelled(row, header, columns, locate) for row in rows]
     warnings = [
         f"{header.place}: the column {cell!r} is ignored. If it gives the {name}, call it `{name}`."
         for name, pattern in _LOOKALIKES.items()
@@ -103,11 +105,10 @@ def _labelled(
     header: tables.Row,
     columns: dict[str, int],
     locate: Callable[[str], tuple[str, Path | None]],
-    workbook: bool,
 ) -> Labelled:
     width = len(header.cells)
     cells = _rejoined(row.cells, columns["file"], width)
-    if any(cells[width:]) and not workbook:  # A workbook's cells cannot shift.
+    if len(cells) > width:
         fault = f"{len(cells)} cells under a header of {width}; quote those that hold a separator"
         return Labelled(row.place, fault=fault)
     text = collections.defaultdict(str, {n: cells[i] for n, i in columns.items() if i < len(cells)})

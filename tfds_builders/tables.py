@@ -45,7 +45,8 @@ def read_text(path: Path) -> str:
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError:
-        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        # Byte by byte, so that one line pasted from elsewhere does not garble the others.
+        text = re.sub("[\udc80-\udcff]", _as_windows, data.decode(errors="surrogateescape"))
     text = text.rstrip("\0\x1a").replace("\ufeff", "").replace("\u200b", "")
     if "\0" in text or (data and not data.strip(b"\0")):
         raise InputError(f"{path}: not a text file, or a damaged one.")
@@ -111,6 +112,10 @@ def choice(
         if "".join(spelling.casefold().split()) == "".join(text.casefold().split()):
             return name
     raise InputError(f"{place}: unknown {what} {text[:40]!r}. Expected one of: {', '.join(names)}.")
+
+
+def _as_windows(byte: re.Match[str]) -> str:
+    return byte[0].encode(errors="surrogateescape").decode("cp1252", errors="replace")
 
 
 def _separator(line: str) -> str:

@@ -6,6 +6,7 @@ import pytest
 
 from lungjax.cli import audit as command
 from tfds_builders.demo import write_demo
+from tfds_builders.errors import InputError
 
 
 @pytest.fixture
@@ -137,3 +138,21 @@ def test_a_folder_of_all_the_real_corpora(corpora, audit):
     found = {corpus["corpus"]: corpus["fingerprint"] for corpus in audit(corpora)}
     assert list(found) == ["icbhi", "sprsound", "kauh"]
     assert found["icbhi"] == audit(corpora / "icbhi")[0]["fingerprint"]
+
+
+def test_a_manifest(faulty, tmp_path, audit, run):
+    audio = sorted(faulty[0].rglob("*.wav"))
+    rows = [f"{audio[2]},[red]<script>,1,train", f"{audio[8]},=1+1,1,test", "gone.wav,=1+1,2,test"]
+    path = tmp_path / "labels.csv"
+    path.write_text("\n".join(["file,label,patient,split", *rows]))
+    (found,) = audit(path)
+    assert (found["corpus"], found["missing_audio"]) == ("manifest", ["gone.wav"])
+    assert found["total"]["annotated"]["event_labels"] == {"=1+1": 2, "[red]<script>": 1}
+    assert found["patients_on_both_sides"] == {"test": ["1"]}
+    assert [(d["across_sides"], d["labels_differ"]) for d in found["duplicates"]] == [(True, True)]
+    assert "[red]<script>" in run(path)
+
+
+def test_download_needs_a_config(run):
+    with pytest.raises(InputError, match=r"needs a config.* give a path"):
+        run("download")

@@ -35,7 +35,7 @@ WAV_24 = encoded(tone(), subtype="PCM_24")
 LIST = b"LIST\x05\0\0\0INFOx\0"
 
 
-@pytest.mark.parametrize("rate", [4000, 10_000, 44_100, 48_000])
+@pytest.mark.parametrize("rate", [4000, 8000, 10_000, 16_000, 44_100, 48_000])
 @pytest.mark.parametrize(
     ("format", "subtype"),
     [
@@ -91,8 +91,17 @@ def test_flac_that_never_got_its_length(tmp_path, write):
     np.testing.assert_allclose(sound.decode(path)[0], tone(), atol=1e-4)
 
 
-@pytest.mark.parametrize("samples", [np.zeros(8000), tone(seconds=0.1), np.sign(tone())])
-def test_silent_short_and_clipped_sounds_are_read(tmp_path, write, samples):
+@pytest.mark.parametrize(
+    "samples",
+    [
+        np.zeros(8000),
+        np.pad(tone(), (8000, 0)),
+        tone(seconds=0.1),
+        np.sign(tone()),
+        0.1 * tone() + 0.3,
+    ],
+)
+def test_silent_short_clipped_and_offset_sounds_are_read_as_they_are(tmp_path, write, samples):
     found, _ = sound.decode(write(tmp_path / "a.wav", encoded(samples)))
     np.testing.assert_allclose(found, samples, atol=1e-4)
 
@@ -128,6 +137,11 @@ def test_missing_file_and_folder(tmp_path):
         sound.decode(tmp_path / "a.wav")
     with pytest.raises(InputError, match="not a file"):
         sound.header(tmp_path)
+
+
+@pytest.mark.parametrize("rate", [1000, 384_000])
+def test_the_limits_of_the_rate_are_inclusive(tmp_path, write, rate):
+    assert sound.decode(write(tmp_path / "a.wav", encoded(tone(), rate)))[1] == rate
 
 
 def test_length_limits_come_from_the_header(tmp_path, write):
