@@ -91,7 +91,7 @@ def _evaluate(closed: core.ClosedJaxpr, inputs: Sequence) -> list:
 
     def read(variable: Any) -> Any:
         value = variable.val if isinstance(variable, core.Literal) else known[variable]
-        is_whole = variable.aval.dtype.kind == "c" and not isinstance(value, Complex)
+        is_whole = _is_complex(variable) and not isinstance(value, Complex)
         return _constant(value) if is_whole else value
 
     for equation in jaxpr.eqns:
@@ -117,7 +117,7 @@ def _apply(equation: core.JaxprEqn, inputs: list) -> Any:
     if name == "unstack":
         (x,), axis = inputs, settings["axis"]
         return [lax.index_in_dim(x, i, axis, keepdims=False) for i in range(x.shape[axis])]
-    if not any(v.aval.dtype.kind == "c" for v in (*equation.invars, *equation.outvars)):
+    if not any(map(_is_complex, (*equation.invars, *equation.outvars))):
         return bind(*inputs)
 
     pairs = [x if isinstance(x, Complex) else Complex(x, jnp.zeros_like(x)) for x in inputs]
@@ -134,6 +134,10 @@ def _apply(equation: core.JaxprEqn, inputs: list) -> Any:
     if name == "fft" and len(settings["fft_lengths"]) == 1:
         return _fft(pairs[0], settings["fft_type"], *settings["fft_lengths"])
     raise NotImplementedError(f"'{name}' of complex numbers has no conversion")
+
+
+def _is_complex(variable: Any) -> bool:
+    return jnp.issubdtype(variable.aval.dtype, jnp.complexfloating)
 
 
 def _constant(value: Any) -> Complex:

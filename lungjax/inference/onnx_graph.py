@@ -141,8 +141,9 @@ class Value(np.lib.mixins.NDArrayOperatorsMixin):
     def reshape(self, *shape: int) -> "Value":
         return self.graph.op("Reshape", self, shape)
 
-    def clip(self, low: float, high: float) -> "Value":
-        return self.graph.op("Clip", self, *np.array([low, high], self.dtype))
+    def clip(self, low: float, high: float | None = None) -> "Value":
+        limits = [low] if high is None else [low, high]
+        return self.graph.op("Clip", self, *np.array(limits, self.dtype))
 
     def argmax(self, axis: int) -> "Value":
         return self.graph.op("ArgMax", self, axis=axis, keepdims=0, dtype=np.int64)

@@ -50,11 +50,11 @@ def _ceil(count: Any, step: Any) -> Value:
 def _filled(front_end: FrontEnd, clip: Value) -> Value:
     """The clip without its mean, and at least as long as the front end asks."""
     graph, size = clip.graph, clip.size
-    length = np.maximum(size, front_end.least_samples)
+    length = size.clip(front_end.least_samples)
     if front_end.patches.remove_dc:
         clip = clip - clip.astype(np.float64).mean(axis=0).astype(np.float32)
     if front_end.patches.fill == "repeat":
-        clip = graph.op("Tile", clip, graph.vector(_ceil(length, np.maximum(size, 1))))[:length]
+        clip = graph.op("Tile", clip, graph.vector(_ceil(length, size.clip(1))))[:length]
     return graph.op("Pad", clip, graph.vector(0, length - clip.size))
 
 
@@ -62,10 +62,9 @@ def _spectra(front_end: FrontEnd, clip: Value, frames: Value) -> Value:
     """`[samples]` to `[frames or more, bands, channels]`. Front ends are local, so pieces join."""
     graph, hop = clip.graph, front_end.features["hop"]
     margin, kept = (max(1, round(seconds / front_end.hop)) for seconds in (CONTEXT, PIECE))
-    settings = {k: tuple(v) if isinstance(v, list) else v for k, v in front_end.features.items()}
 
     def transform(piece: jax.Array) -> jax.Array:
-        return features.stack(piece, **settings)[:, margin:-margin].swapaxes(0, 1)
+        return features.stack(piece, **front_end.features)[:, margin:-margin].swapaxes(0, 1)
 
     length, end = (kept + 2 * margin) * hop, _ceil(frames, kept) * (kept * hop)
     padded = graph.op("Pad", clip, graph.vector(margin * hop, end + margin * hop - clip.size))
@@ -113,4 +112,4 @@ def _timeline(front_end: FrontEnd, marks: Value, starts: Value, frames: Value) -
         graph.op("ScatterElements", zeros, places.reshape(-1), added.reshape(-1), reduction="add")
         for added in (marks * fade, marks * 0 + fade)
     )
-    return (total / np.maximum(weight, 1e-12)).reshape(-1, count)
+    return (total / weight.clip(1e-12)).reshape(-1, count)
