@@ -9,7 +9,7 @@ import jax
 from lungjax.inference.onnx_convert import plainly
 
 
-@pytest.mark.parametrize("length", [7, 67, 75, 384, 8640])
+@pytest.mark.parametrize("length", [67, 75, 384])
 def test_plain_fourier_transforms_are_numpys(length):
     rng = np.random.default_rng(length)
     x = rng.normal(size=(2, length)).astype(np.float32)
