@@ -54,7 +54,7 @@ class Axis:
         """A few round ticks that take in the values."""
         values = list(values)
         low, high = min(values), max(values)
-        span = high - low or 1.0
+        span = high - low or 10.0
         power = 10.0 ** math.floor(math.log10(span / 5))
         step = next(power * each for each in (1, 2, 5, 10) if power * each >= span / 5)
         first = math.floor(low / step)

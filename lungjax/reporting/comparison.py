@@ -28,7 +28,8 @@ LEGEND = (
     "Intervals come from resampling the test patients, on the same draws for a difference; they "
     "leave out the spread over seeds. 'Device' is the Score of answers made from the recording "
     "device's name alone. 'One-vs-rest' is the mean of Se and Sp, each averaged over the classes. "
-    "Training time counts the steps of all stages and folds of one run."
+    "The set 'test' pools the others, and any folds. Training time is that of one run's steps, "
+    "over all its stages and folds."
 )
 
 
@@ -85,6 +86,8 @@ def _section(study: Study, baseline: str) -> Iterator[Block]:
         yield Text(study.note)
     if study.unfinished:
         yield Text(f"Not finished: {'; '.join(study.unfinished)}.", "warning")
+    if plots := list(_plots(study.systems)):
+        yield Cards([*plots])
     for systems in _grouped(study.systems, lambda s: s.runs[0].results[0]["test_set"]):
         first, about = systems[0], _conditions(systems)
         if len(systems) == 1:
@@ -99,8 +102,6 @@ def _section(study: Study, baseline: str) -> Iterator[Block]:
             if system.runs[0].events:
                 events = [run.events for run in system.runs]
                 yield events_table(f"Events in time, found by {system.name}.", events)
-    if plots := list(_plots(study.systems)):
-        yield Cards([*plots])
 
 
 def _conditions(systems: Sequence[System]) -> str:
@@ -150,15 +151,15 @@ def _ranking(systems: list[System], like: Result, baseline: str, about: str = ""
             bounds = mean_interval(_results(system, like), _results(base, like))
             difference = f"{found['score'] - base_found['score']:+z.1f}"
             difference += f" ({cell(bounds)})" if bounds else ""
-        row = {"system": system.name, "seeds": found["seeds"]}
-        row |= {"validation": found["validation_score"] if ranked else None} | _scores(found)
-        row |= {f"minus {base.name}": difference}
+        row = {"system": system.name, "validation": found["validation_score"] if ranked else None}
+        row |= _scores(found) | {f"minus {base.name}": difference}
         row |= {"one-vs-rest": found["one_vs_rest"] if system.measure == "one_vs_rest" else None}
-        rows.append(row | _paper(system, found) | {"training": _time(found["seconds"])})
+        row |= _paper(system, found)
+        rows.append(row | {"seeds": found["seeds"], "training": _time(found["seconds"])})
     where = "" if like["split"] == "test" else f", {split_title(like)}"
     order = "Ranked by validation Score." if ranked else "Not ranked."
     return table(
-        f"{task_title(like)}{where}: {like['items']:,} {like['unit']}s, device "
+        f"{task_title(like)}{where}: {like['items']:,} {like['unit']}s; the device alone scores "
         f"{cell(base_found['device_only_score'])}.{about}{f' {order}' * (len(rows) > 1)}",
         rows,
     )

@@ -22,7 +22,7 @@ _LATEX |= {character: f"\\{character}" for character in "&%$#_{}"}
 def render(studies: Sequence[Study], out: Path | None = None, baseline: str = "") -> str:
     """The text of the file `out`, in the format of its extension; for the screen if it is None."""
     if out is None:
-        return _screen(compare(studies, baseline)[:-2])
+        return _screen(compare(studies, baseline)[:-2])  # Without the legend.
     formats: dict[str, Callable[[], str]] = {
         ".html": lambda: to_html(TITLE, compare(studies, baseline)),
         ".md": lambda: _markdown(compare(studies, baseline)),

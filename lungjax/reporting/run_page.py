@@ -111,8 +111,9 @@ def _answers(metrics: Settings, dataset: Dataset, tested: "Tested") -> Iterator[
     people = diagnostics.by_group("patient", answers, patients)
     people.sort(key=lambda row: (row["acc."] - 100) * row["items"])
     yield Heading("By device, age and patient")
-    worst = table("The patients with the most mistakes", people[:5])
-    yield Cards([table("Devices", devices), table("Age in years", ages), worst])
+    worst = [row for row in people[:5] if row["acc."] < 100]
+    groupings = {"Devices": devices, "Age in years": ages, "Patients with most mistakes": worst}
+    yield Cards([table(caption, rows) for caption, rows in groupings.items() if rows])
     yield table(f"All {len(people)} patients", people, folded=True)
 
 
@@ -134,9 +135,10 @@ def _mistakes(dataset: Dataset, tested: "Tested", embed_audio: bool) -> Iterator
             diagnostics.sound(dataset, dataset.items[tested.items[row]], caption, embed_audio)
         )
     yield Heading("The worst mistakes")
-    how = "" if embed_audio else " To hear them, run the command with --embed-audio."
-    about = f"Where the true class was least probable. Spectrograms run from 0 to 2 kHz.{how}"
-    yield from [Text(about), Cards([*sounds])] if sounds else [Text("There are none.")]
+    how = "" if embed_audio else " To hear them, add --embed-audio."
+    about = f"Where the true class was least probable. From 0 to 2 kHz.{how}"
+    yield Text(about if sounds else "There are none.")
+    yield Cards([*sounds])
 
 
 def _training(stages: Settings) -> Iterator[Block]:

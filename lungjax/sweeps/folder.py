@@ -7,7 +7,7 @@ import filelock
 
 from lungjax.cache import fingerprint
 from lungjax.config_files import RUN_FORMAT
-from lungjax.settings import require
+from lungjax.settings import Settings, require
 from lungjax.storage import read_json, to_json, write_text
 from lungjax.sweeps.plan import Plan
 
@@ -24,7 +24,7 @@ def claim(workdir: Path, plan: Plan) -> None:
     advice = "Nothing was changed: choose another --workdir."
     require(not workdir.is_file(), f"{workdir}: is a file, not a folder.")
     require(not (workdir / "config.json").exists(), f"{workdir}: holds a single run. {advice}")
-    systems = {
+    systems: dict[str, Settings] = {
         system.system: {
             "labels": system.labels,
             "published": plan.sweep.published.get(system.system, {}),
