@@ -4,6 +4,7 @@ import concurrent.futures
 import contextlib
 import hashlib
 import json
+import lzma
 import os
 import shutil
 import time
@@ -147,7 +148,14 @@ def _unzip(path: Path, cache: Path, wanted: Callable[[str], bool]) -> Path:
             listing = sorted((str(name), m.CRC, m.file_size) for name, m in members.items())
             key = hashlib.sha256(repr(listing).encode()).hexdigest()[:16]
             return make_once(cache / UNZIPPED / key, fill)
-    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, UnicodeError) as error:
+    except (
+        zipfile.BadZipFile,
+        zlib.error,
+        lzma.LZMAError,
+        EOFError,
+        RuntimeError,
+        UnicodeError,
+    ) as error:
         raise InputError(f"{path}: cannot be unzipped, and may be cut off ({error}).") from error
 
 
@@ -164,7 +172,7 @@ def _members(
         name = PurePosixPath(member.filename.replace("\\", "/"))
         if name.is_absolute() or ".." in name.parts or name.as_posix()[1:2] == ":":
             raise InputError(f"{path}: its entry {member.filename!r} points outside the zip.")
-        if member.is_dir() or any(map(_is_clutter, name.parts)):
+        if not name.parts or member.is_dir() or any(map(_is_clutter, name.parts)):
             continue
         if wanted(name.name) or name.suffix.lower() == ".zip":
             if member.flag_bits & 1:

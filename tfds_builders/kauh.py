@@ -38,6 +38,8 @@ def read(own: Sequence[Path], others: Sequence[Path]) -> reading.Listing:
 
 
 def _recording(path: Path) -> Recording:
+    if reading.UNDECODED.search(path.name):
+        raise InputError(f"{path}: the name is not valid Unicode; rename the file.")
     head, tail = path.stem.split("_", 1)
     letter, patient = head[0].upper(), str(int(head[2:]))
     fields = [" ".join(field.split()) for field in tail.split(",")]

@@ -122,7 +122,8 @@ def _is_track(path: Path) -> bool:
 def _read_tracks(
     path: Path, names: _Names, tracks: dict[Path, list[Path]], warnings: list[str]
 ) -> reading.Listing:
-    rows, unlabelled, points = [], [], set()
+    rows: list[Labelled] = []
+    unlabelled, points = [], set()
     for file, name in names.items():
         lines = []
         if tracks[file]:

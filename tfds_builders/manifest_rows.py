@@ -151,7 +151,7 @@ def _event(row: Labelled, label: str) -> Event:
     """Raises all of a row's own faults as one."""
     checks = {
         "the file is not named": not row.name,
-        "the name is not valid Unicode; rename the file": re.search("[\ud800-\udfff]", row.name),
+        "the name is not valid Unicode; rename the file": reading.UNDECODED.search(row.name),
         "the label is missing" + f" ({label!r})" * bool(label): _NO_VALUE.fullmatch(label),
         f"the split must be train, validation or test, not {row.split[:40]!r}": (
             row.split.casefold() not in SIDES and not _NO_VALUE.fullmatch(row.split)

@@ -4,6 +4,7 @@ import dataclasses
 import filecmp
 import hashlib
 import math
+import re
 from collections.abc import Callable, Collection, Iterable, Sequence
 from pathlib import Path
 from typing import TypeVar
@@ -18,6 +19,7 @@ T = TypeVar("T")
 
 OVERRUN = 0.05  # Seconds by which an event may pass the end of its audio, and be clipped.
 TO_THE_END = math.inf  # The end of an event that lasts as long as its audio.
+UNDECODED = re.compile("[\ud800-\udfff]")  # How Python shows a file name's invalid bytes.
 DEMO_MARKER = "lungjax-synthetic.txt"  # Corpora in or below its folder are synthetic.
 OTHER_PROTOCOLS = "patient_kfold, random_kfold and random_holdout"
 

@@ -21,6 +21,7 @@ MIN_RATE, MAX_RATE = 1_000, 384_000
 MAX_WHOLE_SAMPLES = 2**28  # 1 GiB. Longer files can only be read in blocks.
 
 _CHUNK = 2**16  # Frames per read, so that a file of many channels costs little memory.
+_LOUDEST = 2.0**32  # Some programs write floats on the scale of integers. Beyond is damage.
 _UNKNOWN_FRAMES = 2**63 - 1  # What libsndfile reports for a stream that never got its length.
 
 
@@ -77,8 +78,8 @@ class _Stream:
         rate, promised = self.header.sample_rate, self.header.duration
         count = 0
         while len(frames := self.read(_CHUNK)):
-            if not np.isfinite(frames).all():
-                raise InputError(f"{self.path}: some samples are NaN or infinite.")
+            if not (np.abs(frames) <= _LOUDEST).all():
+                raise InputError(f"{self.path}: some samples are NaN, infinite or far too large.")
             count += len(frames)
             _check_limits(self.path, rate, count / rate)
             yield frames[:, 0] if frames.shape[1] == 1 else frames.mean(axis=1)

@@ -1,7 +1,10 @@
 import concurrent.futures
+import contextlib
 import errno
 import hashlib
 import os
+import random
+import shutil
 import zipfile
 
 import pytest
@@ -48,6 +51,19 @@ def test_a_damaged_zip(tmp_path, find, write, damage):
     path = zipped(tmp_path / "a.zip", {"a.txt": "aaaa"})
     with pytest.raises(InputError, match=r"a\.zip: cannot be unzipped"):
         find(write(path, damage(path.read_bytes())))
+
+
+@pytest.mark.parametrize("method", [zipfile.ZIP_DEFLATED, zipfile.ZIP_LZMA])
+def test_any_damage_gives_the_right_content_or_a_message(tmp_path, find, write, method):
+    with zipfile.ZipFile(tmp_path / "a.zip", "w", method) as archive:
+        archive.writestr("a.txt", "abc" * 9)
+    clean, rng = (tmp_path / "a.zip").read_bytes(), random.Random(0)
+    for at in range(len(clean)):
+        for byte in (0, rng.randrange(256)):
+            path = write(tmp_path / "a.zip", clean[:at] + bytes([byte]) + clean[at + 1 :])
+            shutil.rmtree(tmp_path / "cache", ignore_errors=True)
+            with contextlib.suppress(InputError):
+                assert [file.read_text() for file in find(path)] in ([], ["abc" * 9])
 
 
 def test_hashes_are_remembered_until_the_file_changes(tmp_path, write, monkeypatch):

@@ -1,6 +1,10 @@
+import contextlib
+import random
+from pathlib import Path
+
 import pytest
 
-from tfds_builders import registry
+from tfds_builders import kauh, registry
 from tfds_builders.errors import InputError
 from tfds_builders.records import Recording
 
@@ -59,3 +63,17 @@ def test_diagnoses_get_one_spelling(read, written, diagnosis):
 def test_bad_names(read, names, message):
     with pytest.raises(InputError, match=f"EP1_.*{message}"):
         read(*names)
+
+
+def test_any_name_gives_valid_text_or_a_message():
+    rng, read = random.Random(0), 0
+    for _ in range(2000):
+        name = list("DP12_Asthma,E W,P L L,70,M.wav")
+        name[rng.randrange(len(name))] = rng.choice([*"09,._ -\u0663\u017f\udcff", ""])
+        if kauh.owns(name := "".join(name)):
+            with contextlib.suppress(InputError):
+                found = kauh.read([Path(name)], []).entries[0].recording
+                assert (found.label + found.diagnosis + found.location).isprintable()
+                assert found.patient.isdecimal() and found.sex == "M"
+                read += 1
+    assert read > 100

@@ -115,6 +115,7 @@ def test_silent_short_clipped_and_offset_sounds_are_read_as_they_are(tmp_path, w
         (b"<html>Not found</html>", "not audio"),
         (encoded(np.array([0, np.nan]), subtype="FLOAT"), "NaN"),
         (encoded(np.array([0, np.inf]), subtype="FLOAT"), "infinite"),
+        (encoded(np.full((2, 2), 3e38), subtype="FLOAT"), "far too large"),
         (encoded(tone(), 768_000), "past the limits"),
         (encoded(tone(), 10), "past the limits"),
     ],
