@@ -1,4 +1,4 @@
-"""Show the configs, the tasks and the bundled models."""
+"""Show the configs, the tasks, the bundled models and the sweeps."""
 
 import argparse
 import ast
@@ -14,6 +14,7 @@ def run(args: argparse.Namespace) -> int:
     from lungjax.data.tasks import TASKS
     from lungjax.inference.bundled import bundled_models
     from lungjax.reporting.screen import print_table
+    from lungjax.sweeps.plan import bundled_sweeps
 
     docs = {
         name: ast.get_docstring(ast.parse(path.read_bytes())) for name, path in bundled().items()
@@ -28,4 +29,5 @@ def run(args: argparse.Namespace) -> int:
     }
     rows = ([name, ", ".join(TASKS[model["task"]].parts)] for name, model in models.items())
     print_table(["bundled model", "answers"], rows, 2)
+    print(f"\nSweeps: {', '.join(bundled_sweeps())}")
     return 0

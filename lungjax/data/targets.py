@@ -19,8 +19,8 @@ class Targets:
 
     Attributes:
         labels: `[patches]` classes of the task.
-        groups: `[patches]`: what samplers balance. The class, and whole recordings apart from
-            clips where a task has both.
+        groups: `[patches]`: what samplers balance. The class; in a joint task, the class
+            within each unit, so that cycles and events are not drowned by whole recordings.
         marks: `[patches, frames, marks, 2]`: whether each mark is present, and whether it is
             absent. Neither is set where nobody annotated it. None if the task has no marks.
     """
@@ -40,11 +40,9 @@ def patch_targets(dataset: Dataset, items: np.ndarray, patches: PatchSet, hop: f
     if not task.parts:
         return Targets(labels, labels)
     marks = np.zeros((len(patches), patches.patches.frames, len(MARKS), 2), bool)
-    whole = np.zeros(len(patches), bool)
     for row, (index, first) in enumerate(zip(items[patches.owners], patches.firsts, strict=True)):
         item = dataset.items[index]
-        whole[row] = item.unit == "recording"
-        if whole[row] and item.recording.events:
+        if item.unit == "recording" and item.recording.events:
             times = (first + np.arange(patches.patches.frames)) * hop
             labels[row] = _label_between(task, item, times[0], times[-1])
             for event in item.recording.events:
@@ -52,7 +50,8 @@ def patch_targets(dataset: Dataset, items: np.ndarray, patches: PatchSet, hop: f
                     event.label
                 )
             marks[row, ..., 1] = ~marks[row, ..., 0]
-    return Targets(labels, labels + len(task.classes) * whole, marks)
+    _, units = np.unique([dataset.items[i].unit for i in items], return_inverse=True)
+    return Targets(labels, labels + len(task.classes) * units[patches.owners], marks)
 
 
 def _label_between(task: Task, item: Item, start: float, end: float) -> int:

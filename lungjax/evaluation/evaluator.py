@@ -130,6 +130,7 @@ def test(
     return {
         "format": RUN_FORMAT,
         **flags,
+        "shared_patients": len(overlap),
         "protocol": protocol,
         "size": origin.size,
         "validation_score": round(sum(scores) / len(scores), 2) if scores else None,

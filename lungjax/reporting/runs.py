@@ -2,7 +2,6 @@
 
 import csv
 import dataclasses
-import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -58,7 +57,6 @@ def read_run(folder: Path) -> tuple[Settings, Run]:
     with path.open(encoding="utf-8", newline="") as file:
         rows = list(csv.DictReader(file))
     seconds = [stage["seconds"] for stage in history.get("stages", {}).values()]
-    shared = re.search(r"(\d+) on both sides", " ".join(metrics["warnings"]))
     copied = ("protocol", "size", "synthetic", "complete", "patients_overlap", "validation_score")
     return config, Run(
         **{key: metrics[key] for key in copied},
@@ -74,7 +72,7 @@ def read_run(folder: Path) -> tuple[Settings, Run]:
             if not result["split"].startswith("fold_")
         ],
         events=metrics.get("events", []),
-        shared_patients=int(shared[1]) if shared else 0,
+        shared_patients=metrics["shared_patients"],
     )
 
 
