@@ -8,13 +8,16 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Case:
-    """One comparison. Each call of `ours` or `peer` does `items` units and blocks until done."""
+    """One comparison. Each call of `ours` or `peer` does `items` units and blocks until done.
+
+    Without a peer the comparison is with real time: a unit a second.
+    """
 
     name: str
     unit: str
     items: int
     ours: Callable[[], object]
-    peer: Callable[[], object]
+    peer: Callable[[], object] | None
 
 
 @dataclass(frozen=True)
@@ -39,14 +42,16 @@ class Result:
 def measure(case: Case, seconds: float = 5.0, min_rounds: int = 5) -> Result:
     """Warms both sides up, then alternates them for `seconds` and at least `min_rounds` rounds."""
     sides = (case.ours, case.peer)
-    first = [_duration(side) for side in sides]
-    for side in sides:
-        side()
+
+    def durations() -> list[float]:
+        return [_duration(side) if side else case.items for side in sides]
+
+    first, _ = durations(), durations()
     rounds: list[list[float]] = []
     deadline = time.perf_counter() + seconds
     while len(rounds) < min_rounds or time.perf_counter() < deadline:
-        rounds.append([_duration(side) for side in sides])
-    ours, peer = (statistics.median(durations) for durations in zip(*rounds, strict=True))
+        rounds.append(durations())
+    ours, peer = (statistics.median(each) for each in zip(*rounds, strict=True))
     return Result(
         name=case.name,
         unit=case.unit,

@@ -31,9 +31,9 @@ def main() -> None:
     os.environ["JAX_PLATFORMS"] = "cpu"
     os.environ["JAX_ENABLE_COMPILATION_CACHE"] = "false"  # Compile times are a first run's.
     tune_process()
-    from benchmarks import front_ends, train_step  # They load JAX, which reads the settings.
+    from benchmarks import front_ends, predict, train_step  # JAX loads, and reads the settings.
 
-    cases = train_step.CASES | front_ends.CASES
+    cases = train_step.CASES | front_ends.CASES | predict.CASES
     if unknown := [name for name in arguments.names if name not in cases]:
         parser.error(f"no case is called '{unknown[0]}'. Choose from: {', '.join(cases)}.")
     results = []

@@ -69,6 +69,12 @@ def count_frames(samples: int, hop: int) -> int:
     return math.ceil(samples / hop)
 
 
+def fast_length(least: int) -> int:
+    """The shortest FFT of `least` points or more whose prime factors are 2, 3 and 5."""
+    odd = (3**a * 5**b for a in range(least.bit_length()) for b in range(least.bit_length()))
+    return min(factor << (-(-least // factor) - 1).bit_length() for factor in odd)
+
+
 def excerpt(audio: Array, start: int, length: int) -> Array:
     """Samples `start` to `start + length` of the last axis, with zeros outside the clip."""
     edges = (-start, start + length - audio.shape[-1], 0)

@@ -10,9 +10,16 @@ from collections.abc import Callable
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from scipy.fft import next_fast_len
 
-from lungjax.features.base import count_frames, decibels, excerpt, frame, frequency_range, front_end
+from lungjax.features.base import (
+    count_frames,
+    decibels,
+    excerpt,
+    fast_length,
+    frame,
+    frequency_range,
+    front_end,
+)
 from tfds_builders.errors import InputError
 
 _C1 = 440 * 2 ** (-45 / 12)  # 32.7 Hz
@@ -134,7 +141,7 @@ def _band_power(
     margin = math.ceil(seconds * sample_rate / 2 / hop + 0.5)
     count = math.ceil(frames / (16 * margin))
     kept = math.ceil(frames / count)
-    size = next_fast_len(kept + 2 * margin, real=True)
+    size = fast_length(kept + 2 * margin)
     blocks = frame(audio, start=-margin * hop, length=size * hop, hop=kept * hop, frames=count)
     past_nyquist = _SUPPORT * centres[-1] > sample_rate / 2
     spectra = jnp.fft.fft(blocks) if past_nyquist else jnp.fft.rfft(blocks)
@@ -143,7 +150,7 @@ def _band_power(
     for group in _half_octaves(centres / sample_rate):
         # A wavelet's power changes more slowly than its carrier: one instant a period is enough.
         needed = max(8, math.ceil(_SUPPORT / 2 * group[-1] * hop))
-        instants = next_fast_len(needed, real=True) if average else 1
+        instants = fast_length(needed) if average else 1
         powers.append(_mean_power(spectra, gain, group, size, hop, instants))
     power = jnp.concatenate(powers, axis=-2)[..., margin : margin + kept].swapaxes(-2, -3)
     return power.reshape(*power.shape[:-2], count * kept)[..., :frames]

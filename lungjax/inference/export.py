@@ -36,7 +36,7 @@ def export(classifier: Classifier, path: Path, task: str = "") -> float:
         f"{REFUSAL}: it first searches a recording for its cycles, a step that has no ONNX form.",
     )
     missing = [name for name in EXTRA if not importlib.util.find_spec(name)]
-    require(not missing, f"Export needs {', '.join(missing)}: pip install 'lungjax[export]'.")
+    require(not missing, f"Export needs {', '.join(missing)}: pip install -e '.[export]'.")
     try:
         content = _serialised(classifier, asked)
         difference = _difference(content, classifier, asked)

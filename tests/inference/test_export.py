@@ -144,6 +144,6 @@ def test_refusals_say_why(cnn, tmp_path, monkeypatch):
     with pytest.raises(InputError, match="cannot be exported: 'exp' of complex numbers"):
         export(cnn, path)
     monkeypatch.setattr("lungjax.inference.export.EXTRA", ("no_such_converter",))
-    with pytest.raises(InputError, match=r"needs no_such_converter: .*lungjax\[export\]"):
+    with pytest.raises(InputError, match=r"needs no_such_converter: .*\[export\]"):
         export(cnn, path)
     assert not list(tmp_path.iterdir())

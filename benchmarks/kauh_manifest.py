@@ -1,0 +1,30 @@
+"""Prints a manifest of the sounds heard in KAUH's diaphragm recordings.
+
+    python -m benchmarks.kauh_manifest PATH > kauh.csv
+
+Crepitations count as crackles. The one recording with bronchial breathing alone is left out.
+"""
+
+import csv
+import sys
+from pathlib import Path
+
+LABELS = {
+    "N": "normal",
+    **dict.fromkeys(("C", "CREP", "IC", "ICB"), "crackle"),
+    **dict.fromkeys(("EW", "IEW"), "wheeze"),
+    "ICEW": "both",
+}
+
+
+def main(folder: str) -> None:
+    rows = csv.writer(sys.stdout)
+    rows.writerow(["file", "label", "patient"])
+    for file in sorted(Path(folder).resolve().rglob("DP*_*.wav")):
+        heard = file.name.split(",")[1].replace(" ", "").upper()
+        if heard != "BRONCHIAL":
+            rows.writerow([file, LABELS[heard], file.name.split("_")[0].removeprefix("DP")])
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
