@@ -53,7 +53,7 @@ def listing(
 ) -> reading.Listing:
     """Checks every row, and raises one error that lists all their faults."""
     labels = _spellings((row.label for row in rows), _label_key)
-    patients = _spellings((row.patient for row in rows if _is_known(row.patient)), _patient_key)
+    patients = _spellings((row.patient for row in rows if is_known(row.patient)), patient_key)
     files: dict[str, _File] = {}
     faults: list[str] = []
     for row in rows:
@@ -174,7 +174,7 @@ def _event(row: Labelled, label: str) -> Event:
     return event
 
 
-def _is_known(patient: str) -> bool:
+def is_known(patient: str) -> bool:
     return not _NO_VALUE.fullmatch(patient) and patient.casefold() != "unknown"
 
 
@@ -186,7 +186,7 @@ def _label_key(text: str) -> str:
     return _whole(unicodedata.normalize("NFKC", _plain(text)).casefold()).rstrip(".")
 
 
-def _patient_key(text: str) -> str:
+def patient_key(text: str) -> str:
     """Spreadsheets drop leading zeros and add `.0`, so 007, 7 and 7.0 are one patient."""
     return re.sub(r"(?<![\d.,])0+(?=\d)", "", _label_key(text))
 

@@ -82,6 +82,7 @@ def test_screening_votes_by_patient():
         "Answers\r\n\r\nPatient;Predicted;Label\r\n1; WHEEZE ;wheeze\r\n;;\r\n2;both;Normal".encode(
             "utf-16"
         ),
+        b"#,label,predicted,task\n#1,2.0,2.0,icbhi/1-1\n#2,0,3,icbhi/1-1\n#3,0,0,icbhi/1-2\n",
         b"wheeze,wheeze\nnormal,both\n",
         b"label\tpredicted\n2\t2\n0\t3\n",
     ],
@@ -97,6 +98,8 @@ def test_answers_as_people_save_them(command, tmp_path, content):
     [
         ("label,predicted\nnormal,normal\nnormal,weeze\n", "line 3: unknown predicted 'weeze'"),
         ("label,guess\nnormal,normal\n", "needs the columns label and predicted"),
+        ("task,label,predicted\nsprsound/1-1,normal,normal\n", "not icbhi/1-1"),
+        ("split,label,predicted\ntrain,normal,normal\n", "line 2: a training item"),
         ("label,predicted\n", "holds no answers"),
         ("label,predicted,patient\nboth,both,1\nboth,both,\n", "line 3: no patient"),
     ],
@@ -110,3 +113,11 @@ def test_bad_answers(command, tmp_path, content, message):
 def test_one_answer_for_everything_gets_a_warning(command, tmp_path):
     (tmp_path / "a.csv").write_text("label,predicted\nnormal,normal\nboth,normal\n")
     assert "Every answer is 'normal'" in command("score", "--task=icbhi/1-1", tmp_path / "a.csv")[1]
+
+
+def test_own_labels_and_spellings_of_one_patient(command, tmp_path):
+    rows = "Patient ID,label,predicted\n007,gesund,gesund\n7.0,krank,Gesund\n8,krank,krank\n"
+    (tmp_path / "a.csv").write_text(rows)
+    options = "--task=manifest", "--normal=gesund", "--format=json"
+    (result,) = json.loads(command("score", tmp_path / "a.csv", *options)[1])["results"]
+    assert (result["patients"], result["confusion"]) == (2, [[1, 0], [1, 1]])
