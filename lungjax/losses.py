@@ -135,7 +135,7 @@ def weighted_sum(
         values[title] = jnp.zeros(())
         for name in names:
             given = dict(targets=targets, counts=counts, marked=marked)
-            given["teacher"] = teacher and _named(teacher, kind).get(name)
+            given["teacher"] = _named(teacher, kind).get(name) if teacher else None
             for need in needs:
                 require(given[need] is not None, f"losses.{title} needs {_SOURCES.get(need)}.")
             values[title] += loss(named[name], *(given[n] for n in needs), **settings).mean()

@@ -14,7 +14,10 @@ Settings = dict[str, Any]
 
 
 def checked(
-    target: Callable[..., object], settings: Mapping[str, Any], where: str, hide: Collection[str] = ()
+    target: Callable[..., object],
+    settings: Mapping[str, Any],
+    where: str,
+    hide: Collection[str] = (),
 ) -> Settings:
     """`settings` as keyword arguments of `target`, with their names and types checked.
 
@@ -27,7 +30,8 @@ def checked(
     parameters = {
         name: parameter
         for name, parameter in inspect.signature(target).parameters.items()
-        if name not in hide and (inspect.isclass(target) or parameter.kind == parameter.KEYWORD_ONLY)
+        if name not in hide
+        and (inspect.isclass(target) or parameter.kind == parameter.KEYWORD_ONLY)
     }
     for name in settings:
         if name not in parameters:

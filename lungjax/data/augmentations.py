@@ -45,7 +45,8 @@ def mixup(
     rows = jnp.arange(len(batch.targets))
     normal = batch.targets[:, 0] > 0.5
     alike = normal[:, None] == normal
-    allowed = {"any": True, "across": ~alike, "within": alike}[pairing] & (rows[:, None] != rows)
+    others = rows[:, None] != rows
+    allowed = {"any": others, "across": ~alike, "within": alike & others}[pairing]
     draws = jnp.where(allowed, jax.random.uniform(pair_key, alike.shape), -1)
     partners = jnp.where(allowed.any(axis=1), draws.argmax(axis=1), rows)
     weights = jax.random.beta(weight_key, alpha, alpha, rows.shape)
@@ -91,19 +92,7 @@ def shift(key: jax.Array, batch: Batch, *, bands: int = 2) -> Batch:
     return batch._replace(patches=moved)
 
 
-def mask(key: jax.Array, batch: Batch, *, bands: int = 6) -> Batch:
-    """Holds a run of at most `bands` bands steady, at their level over the patch's sound."""
-    x, (place_key, size_key) = batch.patches, jax.random.split(key)
-    low = jax.random.randint(place_key, (len(x), 1), 0, x.shape[1])
-    above = jnp.arange(x.shape[1]) - low
-    hidden = (above >= 0) & (above < jax.random.randint(size_key, low.shape, 0, bands + 1))
-    sounding = x > FLOOR
-    level = (x * sounding).sum(2, keepdims=True) / jnp.maximum(sounding.sum(2, keepdims=True), 1)
-    return batch._replace(patches=jnp.where(hidden[:, :, None, None] & sounding, level, x))
-
-
 AUGMENTATIONS: dict[str, Callable[..., Batch]] = {
-    "mask": mask,
     "mixup": mixup,
     "shift": shift,
     "stethoscope": stethoscope,

@@ -103,5 +103,4 @@ def patch_starts(frames: int, patches: Patches) -> np.ndarray:
 
 @functools.cache
 def _compiled(settings: str) -> Callable[[np.ndarray], jax.Array]:
-    arguments = {k: tuple(v) if isinstance(v, list) else v for k, v in json.loads(settings).items()}
-    return jax.jit(functools.partial(features.stack, **arguments))
+    return jax.jit(functools.partial(features.stack, **json.loads(settings)))

@@ -185,6 +185,7 @@ def with_labels(task: Task, labels: Collection[str], normal: str = "") -> Task:
     found = [label for label in labels if label.casefold() in names]
     require(
         len(found) == 1,
-        f"Which of {', '.join(sorted(labels))} is the normal class? Name it with --config.normal=NAME (--normal=NAME for `score`).",
+        f"Which of {', '.join(sorted(labels))} is the normal class? "
+        "Name it with --config.normal=NAME (or --normal=NAME, for `lungjax score`).",
     )
     return replace(task, classes=(*found, *sorted(set(labels) - set(found))))

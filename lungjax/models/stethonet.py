@@ -19,20 +19,19 @@ STRIDE = 4
 class StethoNet(Model):
     """Convolutions over a spectrogram in dB, then over time, with attention for a summary.
 
-    The patch's mean level is taken away, and silent frames count for nothing.
+    The patch's mean level is taken away, and silent frames count for nothing. It is told how much
+    of the patch is sound, so it knows the length of a short clip.
 
     Attributes:
-        channels: Of the 3x3 convolutions. The map is halved after those in `pools`.
+        channels: Of the 3x3 convolutions.
         hidden: The size of each step of the sequence.
         blocks: Residual convolutions over time, each of which also sees the patch's mean.
-        hears_level: Whether the heads are told the level that was taken away.
     """
 
     channels: tuple[int, ...] = (24, 48, 48, 64)
     hidden: int = 96
     blocks: int = 2
     dropout: float = 0.15
-    hears_level: bool = False
 
     def __post_init__(self) -> None:
         check_sizes(channels=self.channels, hidden=self.hidden, blocks=self.blocks)
@@ -53,11 +52,10 @@ class StethoNet(Model):
         mask = sounding.reshape(batch, -1, STRIDE, 1).mean(2)
 
         steps = self._trunk(x, train)
-        facts = [jnp.log(count / frames).reshape(batch, 1)]
-        if self.hears_level:
-            facts.append((loudness[:, 0, 0, :1] + 50) / 10)
-        told = nn.Dense(steps.shape[-1], name="facts")(jnp.concatenate(facts, axis=1))
-        steps = (steps + told[:, None]) * mask
+        length = nn.Dense(steps.shape[-1], name="length")(
+            jnp.log(count / frames).reshape(batch, 1, 1)
+        )
+        steps = (steps + length) * mask
         for _ in range(self.blocks):
             steps += self._over_time(steps, mask, train) * mask
 

@@ -12,7 +12,8 @@ def to_csv(rows: Sequence[Mapping[str, object]]) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     columns = list(dict.fromkeys(name for row in rows for name in row))
-    for cells in [columns, *([row.get(name) for name in columns] for row in rows)]:
+    table: list[Sequence[object]] = [columns, *([row.get(c) for c in columns] for row in rows)]
+    for cells in table:
         writer.writerow(
             f"'{c}" if isinstance(c, str) and c.startswith(_FORMULA) else c for c in cells
         )

@@ -10,6 +10,7 @@ import orbax.checkpoint as ocp
 
 from lungjax import devices
 from lungjax.inference.network import Weights
+from lungjax.settings import checked
 from lungjax.training.state import State
 from tfds_builders.errors import InputError
 
@@ -26,7 +27,7 @@ class History:
     """
 
     step: int = 0
-    curves: tuple[dict[str, float], ...] = ()
+    curves: tuple[dict[str, Any], ...] = ()
     validations: tuple[dict[str, Any], ...] = ()
     kept: dict[str, Any] | None = None
     seconds: float = 0.0
@@ -71,7 +72,7 @@ def restore(folder: Path, like: Checkpoint) -> Checkpoint:
             raise InputError(f"{folder / str(step)}: damaged checkpoint ({cause}).") from None
     leaves = [stored.arrays[name] for name in _named(arrays)]
     arrays = jax.tree.unflatten(jax.tree.structure(arrays), leaves)
-    history = {k: tuple(v) if isinstance(v, list) else v for k, v in stored.history.items()}
+    history = checked(History, dict(stored.history), "")
     return Checkpoint(arrays["state"], arrays["kept"], History(**history))
 
 

@@ -96,7 +96,7 @@ def _run(
 ) -> Settings:
     mesh, clips = devices.make_mesh(), cached_features(dataset, front_end)
     start = load(experiment.start) if experiment.start and experiment.inherit else None
-    classifiers, histories = [], {}
+    classifiers, histories = [], Settings()
     for k, fold in enumerate(folds):
         scale = start.scale if start else fit_scale(clips, fold.train, experiment.patches)
         at = Setting(experiment, dataset, clips, fold, scale, front_end, workdir, mesh, start)

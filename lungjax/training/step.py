@@ -83,7 +83,9 @@ def augment(stage: Stage, key: jax.Array, batch: Batch) -> Batch:
     return batch
 
 
-def _in_parts(gradient: Callable, rest: Weights, batch: Batch, key: jax.Array, parts: int) -> tuple:
+def _in_parts(
+    gradient: Callable[..., tuple], rest: Weights, batch: Batch, key: jax.Array, parts: int
+) -> tuple:
     """The mean of `gradient` over equal parts of the batch, one part in memory at a time."""
     if parts == 1:
         return gradient(rest, batch, key)
@@ -93,6 +95,7 @@ def _in_parts(gradient: Callable, rest: Weights, batch: Batch, key: jax.Array, p
         return (optax.tree.add_scale(carry[0], 1 / parts, gradients), rest), scalars
 
     batches = jax.tree.map(lambda x: x.reshape(parts, -1, *x.shape[1:]), batch)
+    scalars: Scalars
     zeros = optax.tree.zeros_like(jax.eval_shape(gradient, rest, batch, key)[0])
     (mean, rest), scalars = jax.lax.scan(
         add, (zeros, rest), (batches, jax.random.split(key, parts))

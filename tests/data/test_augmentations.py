@@ -3,7 +3,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from lungjax.data.augmentations import Batch, mask, mixup, shift, stethoscope
+from lungjax.data.augmentations import Batch, mixup, shift, stethoscope
 
 KEY = jax.random.key(0)
 TARGETS = jnp.eye(3)[jnp.array([0, 0, 0, 1, 1, 2, 2, 2])]
@@ -27,7 +27,7 @@ def test_a_patch_without_a_partner_stays():
     np.testing.assert_array_equal(mixup(KEY, normal, pairing="across").patches, normal.patches)
 
 
-@pytest.mark.parametrize("change", [stethoscope, shift, mask])
+@pytest.mark.parametrize("change", [stethoscope, shift])
 def test_padding_stays_silent(change):
     patches = (-50 + jax.random.normal(KEY, (8, 16, 10, 2))).at[:, :, 6:].set(-100)
     changed = change(KEY, Batch(patches, TARGETS)).patches
