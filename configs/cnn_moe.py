@@ -11,6 +11,7 @@ from lungjax import experiment, quick
 
 
 def get_config() -> ConfigDict:
+    narrow = dict(model=dict(init_std=None), batch_size=16)
     return experiment(
         task="icbhi/1-1",
         features=dict(name="gammatone", sample_rate=16_000, bands=64, window=1024, hop=256),
@@ -22,7 +23,7 @@ def get_config() -> ConfigDict:
         batch_size=100,
         epochs=100,
         presets=dict(
-            cpu=quick(model=dict(width=0.25, init_std=None), batch_size=16, epochs=4),
-            demo=quick(model=dict(init_std=None), batch_size=16, steps=250),
+            cpu=quick(**narrow, epochs=4, sampler=dict(name="balanced", power=0.5)),
+            demo=quick(**narrow, steps=250),
         ),
     )

@@ -33,5 +33,5 @@ def get_config() -> ConfigDict:
         steps=5_000,
         validations=2,
         select="last",
-        presets=dict(cpu={}, demo=dict(steps=400)),
+        presets=dict(cpu={}, demo=dict(steps=300)),
     )

@@ -145,7 +145,7 @@ class Classifier:
         return mean @ np.eye(len(task.classes))[merge], merge[mean.argmax(axis=1)]
 
     def readout(self, task: Task) -> Readout:
-        """The task's own; the first one for a task that training had no validation items of."""
+        """The task's own; the first one for a task that had too few validation patients."""
         return self.readouts.get(task.name) or next(iter(self.readouts.values()), Readout())
 
     def events(self, heard: Heard, durations: list[float]) -> list[tuple[Detection, ...]]:

@@ -26,20 +26,25 @@ class StethoNet(Model):
         channels: Of the 3x3 convolutions.
         hidden: The size of each step of the sequence.
         blocks: Residual convolutions over time, each of which also sees the patch's mean.
+        members: More than one makes an ensemble of networks with their own weights and losses.
     """
 
     channels: tuple[int, ...] = (24, 48, 48, 64)
     hidden: int = 96
     blocks: int = 2
     dropout: float = 0.15
+    members: int = 1
 
     def __post_init__(self) -> None:
         check_sizes(channels=self.channels, hidden=self.hidden, blocks=self.blocks)
+        check_sizes(members=self.members)
         check_rates(dropout=self.dropout)
         super().__post_init__()
 
     @nn.compact
     def __call__(self, x: jax.Array, train: bool = False) -> Outputs:
+        if self.members > 1:
+            return self._ensemble(x, train)
         batch, bands, frames, _ = x.shape
         if bands % 8 or frames % STRIDE:
             raise InputError(f"stethonet needs bands in eights and frames in fours, not {x.shape}.")
@@ -66,6 +71,14 @@ class StethoNet(Model):
         logits = nn.Dense(self.classes, name="head")(embedding)
         marks = nn.Dense(3, name="marks")(steps).repeat(STRIDE, axis=1)
         return Outputs(nn.softmax(logits), {"main": logits}, {"embedding": embedding}, marks)
+
+    def _ensemble(self, x: jax.Array, train: bool) -> Outputs:
+        names = [f"member_{i}" for i in range(self.members)]
+        each = [self.copy(members=1, name=name)(x, train) for name in names]
+        mean = jax.tree.map(lambda *values: sum(values) / self.members, *each)
+        logits = {name: one.logits["main"] for name, one in zip(names, each, strict=True)}
+        embedding = jnp.concatenate([one.embeddings["embedding"] for one in each], axis=1)
+        return Outputs(mean.probabilities, logits, {"embedding": embedding}, mean.marks)
 
     def _trunk(self, x: jax.Array, train: bool) -> jax.Array:
         """`[batch, bands, frames, channels]` to `[batch, frames / 4, hidden]`."""

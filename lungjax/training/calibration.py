@@ -17,18 +17,23 @@ from lungjax.inference.readout import Readout
 
 POWERS = (1.0, 2.0, 4.0, 8.0)
 THRESHOLDS = np.arange(2, 9) / 10
+LEAST_PATIENTS = 20
+"""With fewer validation patients than this, a task shares the first task's readout."""
 PRIOR = 1.0
 """How strongly, in items, a readout is held to the uncalibrated one."""
 
 
 def calibrate(model: Classifier, dataset: Dataset, items: np.ndarray, heard: Heard) -> Classifier:
-    """The model with a readout for each task that has any of `items`, which it `heard`.
+    """The model with readouts and thresholds fitted on `items`, which it `heard`.
 
     Its validation score becomes the mean Score of those tasks.
     """
     parts = [(task, *dataset.part(task, items)) for task in model.tasks]
     parts = [(task, rows, labels) for task, rows, labels in parts if len(rows)]
-    readouts = {task.name: fit_readout(model.task, task, heard, *part) for task, *part in parts}
+    readouts: dict[str, Readout] = {}
+    for task, rows, labels in parts:
+        if not readouts or len(set(dataset.patients[items[rows]])) >= LEAST_PATIENTS:
+            readouts[task.name] = fit_readout(model.task, task, heard, rows, labels)
     thresholds = _thresholds(model, dataset, items, heard)
     model = dataclasses.replace(model, readouts=readouts, thresholds=thresholds)
     scores = [
