@@ -1,45 +1,11 @@
-"""Files that are whole or absent, whenever the process dies, and that state their format."""
+"""Our text files: written whole or not at all, and stating their format."""
 
-import contextlib
 import json
-import shutil
-from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-import filelock
-
 from tfds_builders.errors import InputError
-
-
-@contextlib.contextmanager
-def atomic(path: Path) -> Iterator[Path]:
-    """Yields a draft path, to be made a file or a folder, and moves it to `path` on success.
-
-    A file replaces an older one. Two writers of one path must hold a lock.
-    """
-    draft = path.with_name(f".{path.name}.partial")
-    path.parent.mkdir(parents=True, exist_ok=True)
-    _remove(draft)
-    try:
-        yield draft
-        draft.replace(path)
-    except OSError as error:
-        error.filename = error.filename or str(path)  # A failed write names no file by itself.
-        raise
-    finally:
-        _remove(draft)
-
-
-def build_once(path: Path, build: Callable[[Path], object]) -> Path:
-    """Has `build` make `path` unless it exists. Other processes wait for the one that builds."""
-    if not path.exists():
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with filelock.FileLock(path.with_name(f".{path.name}.lock")):
-            if not path.exists():
-                with atomic(path) as draft:
-                    build(draft)
-    return path
+from tfds_builders.whole import atomic
 
 
 def write_text(path: Path, text: str) -> None:
@@ -65,10 +31,3 @@ def read_json(path: Path, newest: int) -> dict[str, Any]:
             f"{path}: has format {version}, and this lungjax reads up to {newest}. Upgrade lungjax."
         )
     return content
-
-
-def _remove(path: Path) -> None:
-    if path.is_dir():
-        shutil.rmtree(path)
-    else:
-        path.unlink(missing_ok=True)

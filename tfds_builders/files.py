@@ -13,9 +13,8 @@ import zlib
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path, PurePosixPath
 
-import filelock
-
 from tfds_builders.errors import InputError
+from tfds_builders.whole import build_once
 
 MAX_ZIP_BYTES = 32 * 2**30
 MAX_ZIP_FILES = 200_000
@@ -73,24 +72,16 @@ def hashes(paths: Iterable[Path], memo: Path) -> dict[Path, str]:
 
 def make_once(folder: Path, fill: Callable[[Path], object]) -> Path:
     """Creates `folder` with `fill` unless it exists: atomically, and in one process at a time."""
-    if folder.exists():
-        return folder
-    partial = folder.with_name(f".{folder.name}.partial")
+
+    def build(draft: Path) -> None:
+        draft.mkdir()
+        fill(draft)
+
     try:
-        folder.parent.mkdir(parents=True, exist_ok=True)
-        with filelock.FileLock(folder.with_name(f".{folder.name}.lock")):
-            if not folder.exists():
-                shutil.rmtree(partial, ignore_errors=True)  # Left by a process that was killed.
-                partial.mkdir()
-                try:
-                    fill(partial)
-                    partial.rename(folder)
-                finally:
-                    shutil.rmtree(partial, ignore_errors=True)
+        return build_once(folder, build)
     except OSError as error:
         cause = error.strerror or error
         raise InputError(f"{folder.parent}: cannot write to the cache ({cause}).") from error
-    return folder
 
 
 def _sha256(path: Path) -> str:

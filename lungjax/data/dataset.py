@@ -11,10 +11,10 @@ from lungjax.cache import cache_dir, fingerprint
 from lungjax.data.front_end import FrontEnd
 from lungjax.data.tasks import Task, get_task, with_labels
 from lungjax.settings import require
-from lungjax.storage import build_once
 from tfds_builders import demo
 from tfds_builders.corpora import Corpus, find_corpora, open_corpus
 from tfds_builders.records import Recording
+from tfds_builders.whole import build_once
 
 DOWNLOAD = "download"
 

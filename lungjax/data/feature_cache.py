@@ -14,7 +14,7 @@ from lungjax.data.dataset import Dataset, Item
 from lungjax.data.front_end import FrontEnd
 from lungjax.data.prefetch import prefetch
 from lungjax.progress import progress_bar
-from lungjax.storage import build_once
+from tfds_builders.whole import build_once
 
 
 def cached_features(dataset: Dataset, front_end: FrontEnd) -> Clips:

@@ -12,9 +12,9 @@ from lungjax.data.sounds import MARKS
 from lungjax.data.tasks import Task
 from lungjax.inference.classifier import Classifier
 from lungjax.settings import require
-from lungjax.storage import atomic
 from tfds_builders import demo_sounds
 from tfds_builders.errors import InputError
+from tfds_builders.whole import atomic
 
 EXTRA = ("jax2onnx", "onnx", "onnxruntime")
 TOLERANCE = 1e-3

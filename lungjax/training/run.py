@@ -25,11 +25,12 @@ from lungjax.inference.saved_model import load, save
 from lungjax.progress import say
 from lungjax.reporting.run_page import write_report
 from lungjax.settings import Settings
-from lungjax.storage import build_once, to_json, write_text
+from lungjax.storage import to_json, write_text
 from lungjax.training.calibration import calibrate
 from lungjax.training.own_data import check_fits_manifest, with_default_protocol
 from lungjax.training.stages import Setting, trace, train_stage
 from lungjax.training.workdir import claimed
+from tfds_builders.whole import build_once
 
 
 def train(
