@@ -19,8 +19,8 @@ def get_config() -> ConfigDict:
         losses=dict(cross_entropy=dict(weight=1.0)),
         optimizer=dict(learning_rate=5e-4, schedule="cosine", warmup=0.1, weight_decay=0.05),
         batch_size=32,
-        epochs=4,
-        validations=2,
+        epochs=3,
+        validations=1,
         select="last",
         presets=dict(cpu={}, demo=dict(steps=100)),
     )

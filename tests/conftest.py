@@ -6,9 +6,17 @@ from pathlib import Path
 
 import pytest
 
+QUICK_COMPILING = (
+    "--xla_backend_optimization_level=0",
+    "--xla_llvm_disable_expensive_passes=true",
+    "--xla_cpu_use_fusion_emitters=false",
+    "--xla_cpu_parallel_codegen_split_count=1",
+)
+
 
 def pytest_configure(config):
-    """Compiling is most of the tests' time, so their processes share what they compile."""
+    """Compiling is most of the tests' time, so it is done plainly, and shared by processes."""
+    os.environ.setdefault("XLA_FLAGS", " ".join(QUICK_COMPILING))
     if "JAX_COMPILATION_CACHE_DIR" not in os.environ:
         folder = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
         config.add_cleanup(folder.cleanup)

@@ -12,6 +12,8 @@ from lungjax import devices
 from lungjax.config_files import bundled, resolve
 from lungjax.training import checkpoints
 from lungjax.training.stages import trace
+from lungjax.training.state import make_optimizer
+from lungjax.training.step import make_step
 from tfds_builders.demo import write_demo
 
 EARLIER = {"teacher_student": ["teacher."], "triplet_dnn": ["refines."]}
@@ -60,8 +62,12 @@ def test_the_papers_step_lowers_for_accelerators(name):
 
 @pytest.mark.parametrize("platform", ["tpu", "cuda", "cpu"])
 def test_accelerators_get_the_native_convolution(platform):
-    (step,) = trace(resolve(lungjax.load_config("c_dnn"), "paper"), devices.make_mesh())
-    arguments = jax.tree.map(lambda a: jax.ShapeDtypeStruct(a.shape, a.dtype), step.args_info[0])
-    text = jax.export.export(jax.jit(step.fun), platforms=[platform])(*arguments).mlir_module()
+    config, mesh = resolve(lungjax.load_config("c_dnn"), "paper"), devices.make_mesh()
+    (traced,) = trace(config, mesh)
+    arguments = jax.tree.map(lambda a: jax.ShapeDtypeStruct(a.shape, a.dtype), traced.args_info[0])
+    step = make_step(config, make_optimizer(config.optimizer, 100), config.precision, mesh)
+    flat = jax.jit(lambda *leaves: jax.tree.leaves(step(*jax.tree.unflatten(tree, leaves))))
+    leaves, tree = jax.tree.flatten(arguments)
+    text = jax.export.export(flat, platforms=[platform])(*leaves).mlir_module()
     widest = re.search(r"stablehlo\.convolution.*tensor<3x3x512x512xf32>", text)
     assert bool(widest) == (platform != "cpu")

@@ -148,5 +148,5 @@ def builder_class(name: str) -> type[CorpusBuilder]:
     return type(name.title(), (CorpusBuilder,), {"name": name, "__module__": __name__})
 
 
-for _name in registry.NAMES:
+for _name in registry.names():
     builder_class(_name)

@@ -71,7 +71,7 @@ def download(name: str, cache: Path) -> Path:
 
     A download that was broken off resumes, and a finished one is never fetched again.
     """
-    if name in registry.NAMES and name not in SOURCES:
+    if name in registry.names() and name not in SOURCES:
         raise InputError(f"The {name} corpus cannot be downloaded. Give --data=PATH.")
     if name not in SOURCES:
         raise unknown("corpus", name, SOURCES)

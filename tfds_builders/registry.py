@@ -10,17 +10,20 @@ READERS: dict[str, reading.Reader] = {
     "sprsound": sprsound.READER,
     "kauh": kauh.READER,
 }
-NAMES = (*READERS, manifest.NAME)
 
 _TABLE_SUFFIXES = (".txt", ".csv", ".tsv")
 _MAX_LIST_BYTES = 2**20  # The corpora's lists are far smaller, so larger tables are not opened.
 
 
+def names() -> tuple[str, ...]:
+    return (*READERS, manifest.NAME)
+
+
 def names_in(path: Path, cache: Path) -> list[str]:
     """The corpora that have files in a folder or zip; failing those, the user's own recordings."""
     found = [] if manifest.is_table(path) else files.find(path, cache, _is_wanted)
-    names = [name for name, reader in READERS.items() if any(reader.owns(f.name) for f in found)]
-    return names or ([manifest.NAME] if manifest.find(path, cache) else [])
+    known = [name for name, reader in READERS.items() if any(reader.owns(f.name) for f in found)]
+    return known or ([manifest.NAME] if manifest.find(path, cache) else [])
 
 
 def own_files(name: str, path: Path, cache: Path) -> list[Path]:
@@ -30,8 +33,8 @@ def own_files(name: str, path: Path, cache: Path) -> list[Path]:
 
 def read(name: str, path: Path, cache: Path) -> reading.Listing:
     """Reads one corpus's annotations from a folder or zip."""
-    if name not in NAMES:
-        raise unknown("corpus", name, NAMES)
+    if name not in names():
+        raise unknown("corpus", name, names())
     if name == manifest.NAME:
         if read_own := manifest.find(path.absolute(), cache.absolute()):
             return read_own()

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import os
 import shutil
 import socket
 
@@ -13,7 +14,9 @@ from lungjax.cli.hosts import in_cluster
 
 
 def devices(count):
-    return {"XLA_FLAGS": f"--xla_force_host_platform_device_count={count}"}
+    return {
+        "XLA_FLAGS": f"{os.environ['XLA_FLAGS']} --xla_force_host_platform_device_count={count}"
+    }
 
 
 def outcome(run):
