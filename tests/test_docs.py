@@ -39,3 +39,14 @@ def test_links_lead_somewhere(page):
             headings = re.findall(r"^#+ (.*)", file.read_text(), re.MULTILINE)
             slugs = [re.sub(r"[^\w\- ]", "", h.lower()).replace(" ", "-") for h in headings]
             assert anchor in slugs, f"{target}#{anchor}"
+
+
+def test_bold_figures_are_those_of_the_results_that_they_link_to():
+    sections = re.split(r"^## (.*)", (ROOT / "docs/results.md").read_text(), flags=re.MULTILINE)
+    results, checked = dict(zip(sections[1::2], sections[2::2], strict=True)), 0
+    for line in (line for page in PAGES for line in page.read_text().splitlines()):
+        if names := re.findall(r"results\.md#(\w+)", line):
+            for figure in re.findall(r"\*\*([\d.]+)\*\*", line):
+                assert any(f"| {figure} " in results[name] for name in names), line
+                checked += 1
+    assert checked > 30

@@ -104,7 +104,7 @@ def load_dataset(
         for corpus in corpora.values()
         for recording in corpus.recordings
         for (name, _), part in sources.items()
-        if name == corpus.name and recording.has_audio
+        if name == corpus.name and recording.has_audio and recording.device not in part.skipped
         for span, annotation in _spans(part, corpus, recording, front_end)
     )
     require(items, f"{data}: holds no audio with labels for {task.name}.")

@@ -25,6 +25,7 @@ class Task:
         harmonic: Whether the Score averages the harmonic mean in, as SPRSound's does.
         unscored: Classes that count in neither sensitivity nor specificity.
         otherwise: The class of any other label. If empty, another label is an error.
+        skipped: Devices whose recordings it leaves out.
         parts: Makes it a joint task: one model learns from the items of all of these tasks,
             and answers each of them through a readout. The first is its default.
     """
@@ -39,6 +40,7 @@ class Task:
     harmonic: bool = False
     unscored: tuple[str, ...] = ()
     otherwise: str = ""
+    skipped: tuple[str, ...] = ()
     parts: tuple[str, ...] = ()
 
     @property
@@ -136,6 +138,7 @@ TASKS = {
             source="diagnosis",
             groups=_HEALTHY,
             otherwise="sick",
+            skipped=("Littmann3200 bell", "Littmann3200 extended"),
         ),
         Task(
             "sprsound/all",

@@ -80,11 +80,14 @@ def results(answers: Answers) -> list[Result]:
 
 
 def one_class_warnings(results: list[Result]) -> list[str]:
-    first = results[0]
-    used = np.flatnonzero(np.sum(first["confusion"], axis=0))
-    if len(used) > 1 or first["items"] == 1:
-        return []
-    return [f"Every answer is '{first['classes'][used[0]]}': this Score shows no skill."]
+    """A warning for each task whose answers are all one class."""
+    warnings = []
+    for result in (r for r in results if r["split"] == "test" and r["items"] > 1):
+        used = np.flatnonzero(np.sum(result["confusion"], axis=0))
+        if len(used) == 1:
+            answer = f"Every answer is '{result['classes'][used[0]]}'"
+            warnings.append(f"{answer} in {result['task']}: that Score shows no skill.")
+    return list(dict.fromkeys(warnings))
 
 
 def majority(labels: np.ndarray) -> int:

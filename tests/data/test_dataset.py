@@ -45,6 +45,12 @@ def test_a_joint_task_holds_each_parts_items_once(small_corpora):
         )
 
 
+def test_screening_hears_kauh_through_the_diaphragm_alone(small_corpora):
+    dataset = load_dataset(TASKS["screening"], small_corpora, FRONT_END)
+    names = {item.recording.name for item in dataset.items if item.recording.corpus == "kauh"}
+    assert len(names) == 10 and all(name.startswith("DP") for name in names)
+
+
 def test_a_recordings_patches_take_the_labels_of_their_own_events():
     events = (Event(0.1, 0.6, "Normal"), Event(1.05, 1.45, "Rhonchi"), Event(2.8, 3.45, "Wheeze"))
     recording = Recording("sprsound", "r", events=(*events, Event(3.45, 3.9, "Coarse Crackle")))
