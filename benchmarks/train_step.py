@@ -99,7 +99,11 @@ def _case(name: str, precisions: tuple[str, ...]) -> Case:
 
 
 def _seconds(step: Step) -> float:
-    return min(timeit.repeat(step, number=1, repeat=3))
+    """The best of three steps, or of fewer where bfloat16 is emulated and a step takes minutes."""
+    times: list[float] = []
+    while len(times) < 3 and sum(times) < 60:
+        times.append(timeit.timeit(step, number=1))
+    return min(times)
 
 
 CASES: dict[str, Callable[[], Case]] = {

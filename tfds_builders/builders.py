@@ -10,7 +10,6 @@ train = tfds.data_source(
 """
 
 import collections
-import concurrent.futures
 import dataclasses
 import functools
 import logging
@@ -25,6 +24,7 @@ from array_record.python import array_record_module
 
 from tfds_builders import files, reading, registry
 from tfds_builders.errors import InputError
+from tfds_builders.prefetch import prefetch
 
 # Otherwise TFDS may ask Google Cloud Storage about each dataset. There is no public switch.
 tfds.core.utils.gcs_utils._is_gcs_disabled = True
@@ -103,7 +103,8 @@ class CorpusBuilder(tfds.core.ShardBasedBuilder, skip_registration=True):  # typ
     def _examples(
         self, split: str, entries: Sequence[reading.Entry]
     ) -> Iterator[tuple[int, dict[str, Any]]]:
-        for index, (recording, samples, rate) in enumerate(_load_ahead(entries)):
+        loaded = prefetch(reading.load, entries, files.THREADS)
+        for index, (recording, samples, rate) in enumerate(loaded):
             fields = dataclasses.asdict(recording)
             self.info.metadata["recordings"][recording.name] = [split, index, fields]
             example = {
@@ -128,18 +129,6 @@ class CorpusBuilder(tfds.core.ShardBasedBuilder, skip_registration=True):  # typ
 
     def _log_download_done(self) -> None:
         logging.getLogger(__name__).info("Built %s", self.data_dir)
-
-
-def _load_ahead(entries: Sequence[reading.Entry]) -> Iterator[Any]:
-    """`reading.load` of each entry in order, decoded in threads a few entries ahead."""
-    pending: collections.deque[concurrent.futures.Future[Any]] = collections.deque()
-    with concurrent.futures.ThreadPoolExecutor(files.THREADS) as pool:
-        for entry in entries:
-            pending.append(pool.submit(reading.load, entry))
-            if len(pending) > 2 * files.THREADS:
-                yield pending.popleft().result()
-        while pending:
-            yield pending.popleft().result()
 
 
 @functools.cache

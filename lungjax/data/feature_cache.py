@@ -12,8 +12,8 @@ from lungjax.cache import cache_dir, fingerprint
 from lungjax.data.clips import Clips
 from lungjax.data.dataset import Dataset, Item
 from lungjax.data.front_end import FrontEnd
-from lungjax.data.prefetch import prefetch
 from lungjax.progress import progress_bar
+from tfds_builders.prefetch import prefetch
 from tfds_builders.whole import build_once
 
 

@@ -86,7 +86,8 @@ def one_class_warnings(results: list[Result]) -> list[str]:
         used = np.flatnonzero(np.sum(result["confusion"], axis=0))
         if len(used) == 1:
             answer = f"Every answer is '{result['classes'][used[0]]}'"
-            warnings.append(f"{answer} in {result['task']}: that Score shows no skill.")
+            where = f"{result['task']}, by {result['unit']}"
+            warnings.append(f"{answer} in {where}: that Score shows no skill.")
     return list(dict.fromkeys(warnings))
 
 

@@ -51,8 +51,20 @@ def without_paths(value: Any) -> Any:
 
 def _command(verb: str, name: str, size: str, synthetic: bool, overrides: Settings) -> str:
     words = ["lungjax", verb, f"--config={name}", *([] if synthetic else ["--data=PATH"])]
-    settings = (f"--config.{path}={value}" for path, value in without_paths(overrides).items())
+    settings = (f"--config.{path}={_text(v)}" for path, v in without_paths(overrides).items())
     return shlex.join([*words, f"--size={size}", *settings])
+
+
+def _text(value: Any) -> str:
+    """A value for the command line. Inner quotes are double, so a shell's need no escaping."""
+    if isinstance(value, dict):
+        pairs = (f"{json.dumps(name)}: {_literal(each)}" for name, each in value.items())
+        return f"{{{', '.join(pairs)}}}"
+    return str(value)
+
+
+def _literal(value: Any) -> str:
+    return json.dumps(value, ensure_ascii=False) if isinstance(value, str) else _text(value)
 
 
 def _overrides(name: str, stored: Settings) -> Settings:

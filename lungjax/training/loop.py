@@ -15,7 +15,6 @@ from tensorboardX import SummaryWriter
 
 from lungjax import devices
 from lungjax.data.augmentations import Batch
-from lungjax.data.prefetch import prefetch
 from lungjax.inference.network import Weights
 from lungjax.progress import in_words, progress_bar, say
 from lungjax.training import checkpoints
@@ -23,6 +22,7 @@ from lungjax.training.checkpoints import Checkpoint, History
 from lungjax.training.state import State
 from lungjax.training.step import Scalars
 from lungjax.training.stopping import DivergedError, PreemptedError, sigterm_deferred
+from tfds_builders.prefetch import prefetch
 
 STRETCH = 10
 """Steps between two looks at the losses, and at whether to stop."""
