@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from lungjax.models.base import Model, Outputs
 from lungjax.models.checks import check_choice, check_patches
 from lungjax.models.convolution import Conv
-from lungjax.models.layers import BatchNorm, Dropout, max_pool
+from lungjax.models.layers import BatchNorm, Dropout, global_max_pool, max_pool
 
 CHANNELS = (64, 128, 256, 512)
 DROPOUTS = (0.1, 0.15, 0.2, 0.25)
@@ -51,7 +51,7 @@ class CNNDNN(Model):
             x = BatchNorm(dtype=self.dtype, name=f"norm_{i}")(x, train)
             if i < last:
                 x = Dropout(DROPOUTS[i])(max_pool(x), train)
-        embedding = x.max((1, 2)).astype(jnp.float32)
+        embedding = global_max_pool(x).astype(jnp.float32)
 
         x = Dropout(DROPOUTS[last])(embedding, train)
         x = nn.relu(nn.Dense(self.scaled(HIDDEN), dtype=self.dtype, name="hidden")(x))

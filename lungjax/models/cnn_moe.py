@@ -9,7 +9,7 @@ import jax.numpy as jnp
 from lungjax.models.base import Outputs
 from lungjax.models.c_dnn import CDNN, initializer
 from lungjax.models.checks import check_choice, check_sizes
-from lungjax.models.layers import Dropout
+from lungjax.models.layers import Dropout, global_max_pool
 from tfds_builders.errors import InputError
 
 POOLINGS = ("mean", "max", "conv")
@@ -57,7 +57,7 @@ class CNNMoE(CDNN):
     def __call__(self, x: jax.Array, train: bool = False) -> Outputs:
         x = self.trunk(x, train)
         init = initializer(self.init_std)
-        pooled = {"mean": x.mean((1, 2), dtype=jnp.float32), "max": x.max((1, 2))}
+        pooled = {"mean": x.mean((1, 2), dtype=jnp.float32), "max": global_max_pool(x)}
         if "conv" in self.poolings:
             conv = nn.Dense(x.shape[-1], dtype=self.dtype, kernel_init=init, name="conv_pooling")
             pooled["conv"] = conv(x.reshape(len(x), -1))

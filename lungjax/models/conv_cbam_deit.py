@@ -11,7 +11,7 @@ import jax.numpy as jnp
 from lungjax.models.base import Model, Outputs, Variables
 from lungjax.models.checks import check_patches, check_rates, check_sizes
 from lungjax.models.convolution import Conv
-from lungjax.models.layers import BatchNorm, Dropout
+from lungjax.models.layers import BatchNorm, Dropout, global_max_pool, peak
 from lungjax.models.pretrained import load_transformer
 from lungjax.models.transformer import VisionTransformer
 from tfds_builders.errors import InputError
@@ -32,12 +32,12 @@ class CBAM(nn.Module):
     @nn.compact
     def __call__(self, x: jax.Array) -> jax.Array:
         channels = x.shape[-1]
-        pooled = jnp.stack([x.mean((1, 2), keepdims=True), x.max((1, 2), keepdims=True)])
+        pooled = jnp.stack([x.mean((1, 2)), global_max_pool(x)])[:, :, None, None]
         squeeze = nn.Dense(max(1, channels // self.reduction), dtype=self.dtype, name="squeeze")
         excite = nn.Dense(channels, dtype=self.dtype, name="excite")
         x *= nn.sigmoid(excite(nn.relu(squeeze(pooled))).sum(0))
 
-        pooled = jnp.stack([x.mean(3), x.max(3)], axis=3)
+        pooled = jnp.stack([x.mean(3), peak(x, 3)], axis=3)
         return x * nn.sigmoid(Conv(1, (7, 7), dtype=self.dtype, name="spatial")(pooled))
 
 

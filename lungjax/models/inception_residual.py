@@ -19,7 +19,7 @@ from lungjax.models.checks import (
     check_sizes,
 )
 from lungjax.models.inception import Inception
-from lungjax.models.layers import BatchNorm, Dropout, avg_pool, max_pool
+from lungjax.models.layers import BatchNorm, Dropout, avg_pool, max_pool, peak
 
 COMBINERS = ("linear", "concat")
 EPSILON = 1e-5
@@ -147,7 +147,7 @@ class InceptionResidual(Model):
         """A map to `[batch, bands + 2 * channels]`: three sequences, attended to and averaged."""
         views = (
             x.mean(3).swapaxes(1, 2),  # [batch, frames, bands]
-            x.max(2),  # [batch, bands, channels]
+            peak(x, 2),  # [batch, bands, channels]
             x.mean(1),  # [batch, frames, channels]
         )
         heads = max(1, round(self.heads * self.width))

@@ -138,3 +138,27 @@ def _maximum(squares: jax.Array) -> tuple[jax.Array, Callable]:
         y, winner = jnp.maximum(y, member), jnp.where(member > y, place, winner)
     places = np.arange(shape[2] ** 2).reshape(shape[2], 1, shape[2], 1)
     return y, lambda dy: jnp.where(_spread(winner, shape) == places, _spread(dy, shape), 0)
+
+
+@functools.partial(jax.custom_vjp, nondiff_argnums=(1,))
+def peak(x: jax.Array, axis: int) -> jax.Array:
+    """`x.max(axis)`. The first of equal maxima gets the gradient.
+
+    JAX's own gradient looks for the values that equal the maximum. Where XLA computes `x` twice
+    and rounds it differently, it finds none, and divides by zero.
+    """
+    return x.max(axis)
+
+
+def _peak_forward(x: jax.Array, axis: int) -> tuple[jax.Array, jax.Array]:
+    return x.max(axis), jax.nn.one_hot(x.argmax(axis), x.shape[axis], dtype=bool, axis=axis)
+
+
+peak.defvjp(
+    _peak_forward, lambda axis, winner, dy: (jnp.where(winner, jnp.expand_dims(dy, axis), 0),)
+)
+
+
+def global_max_pool(x: jax.Array) -> jax.Array:
+    """`[batch, height, width, channels]` to each channel's maximum, `[batch, channels]`."""
+    return peak(x.reshape(x.shape[0], -1, x.shape[-1]), 1)

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from lungjax.models.base import Model, Outputs
 from lungjax.models.checks import check_rates, check_sizes
 from lungjax.models.convolution import Conv
-from lungjax.models.layers import BatchNorm, Dropout, max_pool
+from lungjax.models.layers import BatchNorm, Dropout, max_pool, peak
 from tfds_builders.errors import InputError
 
 FLOOR = -100.0
@@ -66,8 +66,8 @@ class StethoNet(Model):
 
         steps = Dropout(self.dropout)(steps, train)
         attention = nn.softmax(nn.Dense(1, name="attention")(steps) + jnp.log(mask + 1e-9), axis=1)
-        peak = jnp.where(mask > 0, steps, -10).max(1)
-        embedding = jnp.concatenate([(attention * steps).sum(1), peak], axis=1)
+        strongest = peak(jnp.where(mask > 0, steps, -10), 1)
+        embedding = jnp.concatenate([(attention * steps).sum(1), strongest], axis=1)
         logits = nn.Dense(self.classes, name="head")(embedding)
         marks = nn.Dense(3, name="marks")(steps).repeat(STRIDE, axis=1)
         return Outputs(nn.softmax(logits), {"main": logits}, {"embedding": embedding}, marks)

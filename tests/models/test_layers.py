@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from lungjax.models.layers import BatchNorm, Dropout, avg_pool, max_pool
+from lungjax.models.layers import BatchNorm, Dropout, avg_pool, max_pool, peak
 
 
 def normal(*shape, seed=0):
@@ -95,7 +95,7 @@ SHARDED = """
 import flax.linen as nn, jax, numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from lungjax.models.convolution import Conv
-from lungjax.models.layers import BatchNorm, Dropout, avg_pool, max_pool
+from lungjax.models.layers import BatchNorm, Dropout, avg_pool, max_pool, peak
 
 class Net(nn.Module):
     @nn.compact
@@ -134,3 +134,16 @@ def test_eight_devices_split_the_work_and_agree_with_one():
         text=True,
     )
     assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize("axis", [1, 2, 3])
+def test_a_peak_has_the_value_and_gradient_of_a_maximum(axis):
+    x = jax.random.normal(jax.random.key(0), (2, 3, 4, 5))
+    ours = jax.value_and_grad(lambda x: jnp.square(peak(x, axis)).sum())(x)
+    plain = jax.value_and_grad(lambda x: jnp.square(x.max(axis)).sum())(x)
+    jax.tree.map(np.testing.assert_allclose, ours, plain)
+
+
+def test_the_first_of_equal_peaks_gets_the_whole_gradient():
+    gradient = jax.grad(lambda x: peak(x, 0))(jnp.array([1.0, 3.0, 3.0]))
+    assert gradient.tolist() == [0, 1, 0]
