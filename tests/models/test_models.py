@@ -15,7 +15,7 @@ SMALL = {
     "conv_cbam_deit": dict(weights="", image_size=16, patch_size=8, depth=1, heads=2, dim=128),
     "inception_residual": dict(attention=False),
 }
-CHANNELS = {"conv_cbam_deit": 3}
+SHAPES = {"conv_cbam_deit": (16, 19, 3), "stethonet": (16, 20, 2)}
 KEY = jax.random.key(0)
 
 
@@ -24,7 +24,7 @@ def small(name, **settings):
 
 
 def patches(name, rows=6):
-    return np.random.default_rng(0).normal(size=(rows, 16, 19, CHANNELS.get(name, 1))).astype("f")
+    return np.random.default_rng(0).normal(size=(rows, *SHAPES.get(name, (16, 19, 1)))).astype("f")
 
 
 def train(model, variables, x):

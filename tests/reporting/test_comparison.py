@@ -42,6 +42,7 @@ def write_run(folder, predicted, validation=50.0, config="c_dnn", **overrides):
         "metrics": dict(synthetic=False, complete=False, patients_overlap=True, size="cpu")
         | dict(protocol=experiment.split.protocol, validation_score=validation)
         | dict(warnings=["Patients overlap, which inflates a score: 1 on both sides (person07)."])
+        | dict(shared_patients=1)
         | dict(results=[result | {"device_only_score": 50.0} for result in found]),
     }
     folder.mkdir(parents=True)
