@@ -12,7 +12,7 @@ from benchmarks.measure import Case
 from lungjax import devices
 from lungjax.config import Experiment
 from lungjax.config_files import load_config, resolve
-from lungjax.data.augmentations import Batch
+from lungjax.data.batch import Batch
 from lungjax.inference.network import Network, build_model
 from lungjax.models.c_dnn import CDNN, POOLED_BLOCKS
 from lungjax.training.state import initial_state, make_optimizer

@@ -26,7 +26,11 @@ def get_config() -> ConfigDict:
         patches=dict(frames=128, overlap=0.5, fill="silence", remove_dc=True, standardize=False),
         model=dict(name="stethonet"),
         sampler=dict(name="balanced", power=0.5),
-        augmentations=dict(stethoscope=dict(gain=15.0, colour=6.0, hiss=0.3), shift=dict(bands=1)),
+        augmentations=dict(
+            added_sounds=dict(breaths=0.375, crackles=0.1, wheezes=0.1),
+            stethoscope=dict(gain=15.0, colour=6.0, hiss=0.3),
+            shift=dict(bands=1),
+        ),
         losses=dict(cross_entropy=dict(weight=1.0), frames=dict(weight=2.0)),
         optimizer=dict(learning_rate=3e-3, schedule="cosine", warmup=0.05, weight_decay=0.05),
         batch_size=32,

@@ -1,27 +1,15 @@
 """Random changes to a batch, as pure functions `(key, batch) -> batch` inside the train step."""
 
 from collections.abc import Callable
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import jax
 import jax.numpy as jnp
 
+from lungjax.data.added_sounds import added_sounds
+from lungjax.data.batch import Batch
 from lungjax.models.stethonet import FLOOR
 from lungjax.settings import require
-
-
-class Batch(NamedTuple):
-    """Rows of training examples.
-
-    Attributes:
-        patches: `[batch, bands, frames, channels]`.
-        targets: `[batch, classes]`, each row summing to one.
-        marks: `[batch, frames, marks, 2]`, as in `Targets`, if the task has any.
-    """
-
-    patches: jax.Array
-    targets: jax.Array
-    marks: jax.Array | None = None
 
 
 def mixup(
@@ -93,6 +81,7 @@ def shift(key: jax.Array, batch: Batch, *, bands: int = 2) -> Batch:
 
 
 AUGMENTATIONS: dict[str, Callable[..., Batch]] = {
+    "added_sounds": added_sounds,
     "mixup": mixup,
     "shift": shift,
     "stethoscope": stethoscope,

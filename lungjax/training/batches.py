@@ -7,7 +7,7 @@ from jax.sharding import Mesh
 
 from lungjax import devices
 from lungjax.config import Stage
-from lungjax.data.augmentations import Batch
+from lungjax.data.batch import Batch
 from lungjax.data.patches import PatchSet
 from lungjax.data.samplers import SAMPLERS
 from lungjax.data.targets import Targets

@@ -14,7 +14,7 @@ from jax.sharding import Mesh
 from tensorboardX import SummaryWriter
 
 from lungjax import devices
-from lungjax.data.augmentations import Batch
+from lungjax.data.batch import Batch
 from lungjax.inference.network import Weights
 from lungjax.progress import in_words, progress_bar, say
 from lungjax.training import checkpoints

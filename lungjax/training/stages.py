@@ -13,7 +13,7 @@ from jax.sharding import Mesh
 
 from lungjax import devices
 from lungjax.config import Experiment, Stage
-from lungjax.data.augmentations import Batch
+from lungjax.data.batch import Batch
 from lungjax.data.clips import Clips
 from lungjax.data.dataset import Dataset
 from lungjax.data.front_end import FrontEnd
@@ -27,7 +27,7 @@ from lungjax.evaluation.scores import challenge_scores, confusion, rounded
 from lungjax.inference.classifier import Classifier
 from lungjax.inference.network import Network, Weights, build_model, hear
 from lungjax.progress import say
-from lungjax.settings import checked, chosen, require, without
+from lungjax.settings import Settings, checked, chosen, require, without
 from lungjax.training.batches import make_batches
 from lungjax.training.checkpoints import History
 from lungjax.training.loop import Job, run_job
@@ -80,7 +80,9 @@ def train_stage(stage: Stage, name: str, at: Setting) -> tuple[Network, dict[str
     size = sum(value.size for path, value in weights.items() if path.startswith("params/"))
     say(f"{name}: {stage.model['name']}, {size:,} parameters, on {len(patches):,} patches.")
 
-    step = make_step(stage, optimizer, experiment.precision, at.mesh)
+    step = make_step(
+        stage, optimizer, experiment.precision, at.mesh, _facts(experiment, task, network)
+    )
     context = Context(network, earlier.get("teacher"), counts, np.uint32(experiment.seed))
     context = devices.replicate(context, at.mesh)
 
@@ -134,12 +136,19 @@ def trace(experiment: Experiment, mesh: Mesh, task: Task | None = None) -> list[
         shapes = [shape, (classes,), *([(shape[1], len(MARKS), 2)] if task.parts else [])]
         batch = Batch(*(_rows((rows, *each), mesh) for each in shapes))
         context = Context(network, earlier.get("teacher"), np.ones(classes, "f"), np.uint32(0))
-        step = make_step(stage, optimizer, experiment.precision, mesh)
+        step = make_step(
+            stage, optimizer, experiment.precision, mesh, _facts(experiment, task, network)
+        )
         traced.append(step.trace(state, context, batch, 0))  # type: ignore[attr-defined]
         return replace(network, weights=weights)
 
     visit(experiment)
     return traced
+
+
+def _facts(experiment: Experiment, task: Task, network: Network) -> Settings:
+    classes = tuple(task.classes[index] for index in network.classes)
+    return {"features": experiment.features, "classes": classes}
 
 
 def _rows(shape: tuple[int, ...], mesh: Mesh) -> Any:

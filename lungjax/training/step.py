@@ -1,6 +1,7 @@
 """One step of training, for any model, losses and augmentations."""
 
-from collections.abc import Callable
+import inspect
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import jax
@@ -11,7 +12,8 @@ from jax.sharding import Mesh
 
 from lungjax import devices, losses
 from lungjax.config import Stage
-from lungjax.data.augmentations import AUGMENTATIONS, Batch
+from lungjax.data.augmentations import AUGMENTATIONS
+from lungjax.data.batch import Batch
 from lungjax.inference.network import Network, Weights
 from lungjax.settings import checked, chosen
 from lungjax.training.state import State
@@ -35,15 +37,23 @@ class Context(NamedTuple):
 
 
 def make_step(
-    stage: Stage, optimizer: optax.GradientTransformation, precision: str, mesh: Mesh
+    stage: Stage,
+    optimizer: optax.GradientTransformation,
+    precision: str,
+    mesh: Mesh,
+    facts: Mapping[str, Any] = {},
 ) -> Callable[[State, Context, Batch, int], tuple[State, Scalars]]:
-    """The jitted `(state, context, batch, number) -> (state, scalars)`. It donates its state."""
+    """The jitted `(state, context, batch, number) -> (state, scalars)`. It donates its state.
+
+    Args:
+        facts: About the run, for the augmentations that have an argument of the same name.
+    """
 
     def loss(
         learnt: Weights, rest: Weights, context: Context, batch: Batch, key: jax.Array
     ) -> tuple[jax.Array, tuple[Weights, Scalars]]:
         augment_key, dropout_key = jax.random.split(key)
-        batch = augment(stage, augment_key, batch)
+        batch = augment(stage, augment_key, batch, facts)
         patches, targets, marked = jax.lax.with_sharding_constraint(batch, devices.by_rows(mesh))
         outputs, changed = context.network.model.clone(dtype=jnp.dtype(precision)).apply(
             unflatten_dict(learnt | rest, "/"),
@@ -73,13 +83,14 @@ def make_step(
     return jax.jit(step, donate_argnums=0, out_shardings=devices.everywhere(mesh))
 
 
-def augment(stage: Stage, key: jax.Array, batch: Batch) -> Batch:
+def augment(stage: Stage, key: jax.Array, batch: Batch, facts: Mapping[str, Any]) -> Batch:
     """Applies the stage's augmentations, in the order of their names."""
     for index, (name, settings) in enumerate(sorted(stage.augmentations.items())):
         change = chosen("augmentation", AUGMENTATIONS, name)
         if settings is not None:
-            settings = checked(change, settings, f"augmentations.{name}.")
-            batch = change(jax.random.fold_in(key, index), batch, **settings)
+            settings = checked(change, settings, f"augmentations.{name}.", hide=facts)
+            taken = {k: v for k, v in facts.items() if k in inspect.signature(change).parameters}
+            batch = change(jax.random.fold_in(key, index), batch, **settings, **taken)
     return batch
 
 

@@ -3,7 +3,8 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 
-from lungjax.data.augmentations import Batch, mixup, shift, stethoscope
+from lungjax.data.augmentations import mixup, shift, stethoscope
+from lungjax.data.batch import Batch
 
 KEY = jax.random.key(0)
 TARGETS = jnp.eye(3)[jnp.array([0, 0, 0, 1, 1, 2, 2, 2])]

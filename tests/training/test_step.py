@@ -5,7 +5,7 @@ import pytest
 
 from lungjax import InputError, devices
 from lungjax.config import Optimizer, Stage
-from lungjax.data.augmentations import Batch
+from lungjax.data.batch import Batch
 from lungjax.inference.network import Network, build_model
 from lungjax.training.state import inherit, initial_state, make_optimizer
 from lungjax.training.step import Context, make_step
