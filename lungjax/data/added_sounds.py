@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from lungjax.data.batch import Batch
-from lungjax.data.sounds import KIND_OF, MARKS, TRAITS, kind_index
+from lungjax.data.sounds import KIND_OF, MARKS, TRAITS, kind_index, marks_of
 from lungjax.features import stack
 from lungjax.models.stethonet import FLOOR
 from lungjax.settings import Settings, require
@@ -21,6 +21,7 @@ SECONDS = (0.3, 2.0)
 """The range of an added sound's length."""
 LOUDNESS = (-15.0, 20.0)
 """The range of its peak, in dB over the patch's loudest band."""
+PRESENT, ABSENT = np.eye(2, dtype=np.float32)
 _NEPERS = np.log(10) / 10
 
 
@@ -123,10 +124,13 @@ def _add_to_rows(
         patch, frames = _lay(key, row.patches, SOUNDS[mark], features)
         marks = row.marks
         if marks is not None:
-            # Nobody knows whether a breath lies there, or where an added one's edges are heard.
-            present = np.array([name == mark != "breath" for name in MARKS])
-            touched = frames[:, None] & (present | (np.array(MARKS) == "breath"))
-            marks = jnp.where(touched[..., None], present[:, None] * np.array([1.0, 0]), marks)
+            # A clip has no timed labels, but a sound that its class lacks is absent throughout.
+            lacking = (row.targets @ np.array([marks_of(name) for name in classes])) == 0
+            marks = jnp.where(lacking[:, None] & ~marks.any(), ABSENT, marks)
+            marks = marks.at[:, 0].multiply(~frames[:, None])  # Nobody knows if it is a breath.
+            if mark != "breath":
+                column = np.array(MARKS) == mark
+                marks = jnp.where((frames[:, None] & column)[..., None], PRESENT, marks)
         targets = row.targets @ becomes
         changed = Batch(patch, targets, marks)
         return jax.tree.map(lambda new, old: jnp.where(targets.any(), new, old), changed, row)

@@ -16,10 +16,10 @@ PATCHES = jnp.full((8, 16, 64, 1), -50.0).at[:, :, 48:].set(-100)
 ABSENT = jnp.zeros((8, 64, 3, 2)).at[..., 1].set(1)
 
 
-def add(classes=CLASSES, **shares):
+def add(classes=CLASSES, marks=ABSENT, **shares):
     shares = dict(breaths=0, crackles=0, wheezes=0) | shares
     change = functools.partial(added_sounds, features=FEATURES, classes=classes, **shares)
-    return jax.jit(change)(jax.random.key(0), Batch(PATCHES, jnp.eye(8), ABSENT))
+    return jax.jit(change)(jax.random.key(0), Batch(PATCHES, jnp.eye(8), marks))
 
 
 # Normal, Rhonchi, Wheeze, Stridor, Coarse Crackle, Fine Crackle, Wheeze+Crackle, Poor Quality.
@@ -42,6 +42,12 @@ def test_a_sound_is_heard_where_it_is_marked(sound, column, labels, changed):
         assert patch.max() >= -50 + 12
         assert marked[loudest, 0].tolist() == [0, 0]
         assert np.flatnonzero(marked[loudest, :, 0]).tolist() == ([column] if column else [])
+
+
+def test_a_clip_without_timed_labels_also_teaches_where_the_sound_is_not():
+    normal, wheezy = jax.device_get(add(marks=0 * ABSENT, wheezes=1).marks)[[0, 2]]
+    assert (normal[:, 1] == [0, 1]).all() and (normal[:, 2].sum(axis=1) == 1).all()
+    assert normal[:, 2].any(axis=0).all() and not wheezy[:, 2, 1].any()
 
 
 def test_classes_that_cannot_hold_the_sounds_are_refused():
