@@ -12,6 +12,10 @@ import pytest
 import lungjax
 from lungjax.cli.hosts import in_cluster
 
+# At the tiny config's own rate, a last-bit difference grows to 0.004 of loss within 40 steps.
+RATE = 2e-4
+GENTLE = {"optimizer.learning_rate": RATE}
+
 
 def devices(count):
     return {
@@ -28,32 +32,40 @@ def outcome(run):
 
 def assert_alike(run, reference):
     for found, expected in zip(outcome(run), outcome(reference), strict=True):
-        np.testing.assert_allclose(found, expected, atol=2e-3)
+        np.testing.assert_allclose(found, expected, atol=5e-4)
+
+
+@pytest.fixture(scope="module")
+def reference(tiny_config, small_corpora, tmp_path_factory):
+    workdir = tmp_path_factory.mktemp("reference") / "run"
+    lungjax.train(tiny_config, workdir, small_corpora, overrides=GENTLE)
+    return workdir
 
 
 @pytest.fixture
 def line(tiny_config, small_corpora, tmp_path):
-    return f"--config={tiny_config}", f"--data={small_corpora}", f"--workdir={tmp_path / 'run'}"
+    places = f"--config={tiny_config}", f"--data={small_corpora}", f"--workdir={tmp_path / 'run'}"
+    return *places, f"--config.optimizer.learning_rate={RATE}"
 
 
 def test_eight_devices_and_their_checkpoint_on_one(
-    spawn, line, tiny_run, tiny_config, small_corpora, tmp_path
+    spawn, line, reference, tiny_config, small_corpora, tmp_path
 ):
     # Neither the batch of 12 nor the test set divides by eight.
-    assert len(outcome(tiny_run)[1]) % 8
+    assert len(outcome(reference)[1]) % 8
     process = spawn(*line, **devices(8))
     assert any("on 8 cpu" in text for text in process.stderr)
     assert any("step 20/" in text for text in process.stderr)
     process.terminate()
     assert process.wait() == 1
     shutil.copytree(tmp_path / "run", tmp_path / "resumed")
-    lungjax.train(tiny_config, tmp_path / "resumed", small_corpora)
-    assert_alike(tmp_path / "resumed", tiny_run)
+    lungjax.train(tiny_config, tmp_path / "resumed", small_corpora, overrides=GENTLE)
+    assert_alike(tmp_path / "resumed", reference)
     assert spawn(*line, **devices(8)).wait() == 0
-    assert_alike(tmp_path / "run", tiny_run)
+    assert_alike(tmp_path / "run", reference)
 
 
-def test_two_processes(spawn, line, tiny_run, tmp_path):
+def test_two_processes(spawn, line, reference, tmp_path):
     def start():
         with socket.create_server(("127.0.0.1", 0)) as free:
             flags = f"--coordinator=127.0.0.1:{free.getsockname()[1]}", "--processes=2"
@@ -67,7 +79,7 @@ def test_two_processes(spawn, line, tiny_run, tmp_path):
     outputs = [host.communicate(timeout=200) for host in hosts]
     assert [host.returncode for host in hosts] == [0, 0], outputs
     assert ["Scores in percent" in out for out, _ in outputs] == [True, False]
-    assert_alike(tmp_path / "run", tiny_run)
+    assert_alike(tmp_path / "run", reference)
 
 
 @pytest.mark.parametrize(
