@@ -24,7 +24,7 @@ def get_config() -> ConfigDict:
             fmax=1_800,
         ),
         patches=dict(frames=128, overlap=0.5, fill="silence", remove_dc=True, standardize=False),
-        model=dict(name="stethonet"),
+        model=dict(name="stethonet", depth=24.0),
         sampler=dict(name="balanced", power=0.5),
         augmentations=dict(
             added_sounds=dict(breaths=0.375, crackles=0.1, wheezes=0.1),

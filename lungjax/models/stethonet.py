@@ -27,6 +27,8 @@ class StethoNet(Model):
         hidden: The size of each step of the sequence.
         blocks: Residual convolutions over time, each of which also sees the patch's mean.
         members: More than one makes an ensemble of networks with their own weights and losses.
+        depth: If not 0, it is deaf to what lies more than so many dB under the mean of the lowest
+            third of the bands. A quiet recording has only the recorder's noise down there.
     """
 
     channels: tuple[int, ...] = (24, 48, 48, 64)
@@ -34,6 +36,7 @@ class StethoNet(Model):
     blocks: int = 2
     dropout: float = 0.15
     members: int = 1
+    depth: float = 0.0
 
     def __post_init__(self) -> None:
         check_sizes(channels=self.channels, hidden=self.hidden, blocks=self.blocks)
@@ -50,6 +53,9 @@ class StethoNet(Model):
             raise InputError(f"stethonet needs bands in eights and frames in fours, not {x.shape}.")
         sounding = (x.max((1, 3)) > FLOOR + 1)[:, None, :, None]
         count = jnp.maximum(sounding.sum(2, keepdims=True), 1)
+        if self.depth:
+            low = (x[:, : bands // 3].mean(1, keepdims=True) * sounding).sum(2, keepdims=True)
+            x = jnp.maximum(x, low / count - self.depth)
         level = (x * sounding).sum(2, keepdims=True) / count  # [batch, bands, 1, channels]
         loudness = level[:, : bands // 2].mean(1, keepdims=True)
         # The sound's colour, which a stethoscope changes, and each band's rise above its mean.
