@@ -9,21 +9,16 @@ import csv
 import sys
 from pathlib import Path
 
-LABELS = {
-    "N": "normal",
-    **dict.fromkeys(("C", "CREP", "IC", "ICB"), "crackle"),
-    **dict.fromkeys(("EW", "IEW"), "wheeze"),
-    "ICEW": "both",
-}
+from lungjax.data.sounds import KIND_OF
 
 
 def main(folder: str) -> None:
     rows = csv.writer(sys.stdout)
     rows.writerow(["file", "label", "patient"])
     for file in sorted(Path(folder).resolve().rglob("DP*_*.wav")):
-        heard = file.name.split(",")[1].replace(" ", "").upper()
-        if heard != "BRONCHIAL":
-            rows.writerow([file, LABELS[heard], file.name.split("_")[0].removeprefix("DP")])
+        heard = file.name.split(",")[1].title()
+        if heard != "Bronchial":
+            rows.writerow([file, KIND_OF[heard], file.name.split("_")[0].removeprefix("DP")])
 
 
 if __name__ == "__main__":

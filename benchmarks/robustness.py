@@ -17,6 +17,7 @@ import soxr
 
 import lungjax
 from lungjax.cache import cache_dir
+from lungjax.data.splits import OUR_SIDES
 from lungjax.inference.bundled import DEFAULT
 from lungjax.inference.classifier import NO_SIGNAL
 from tfds_builders.corpora import find_corpora, open_corpus
@@ -38,7 +39,8 @@ def main() -> None:
     model = lungjax.load(args.model)
     for name in find_corpora(args.data, cache_dir()):
         corpus = open_corpus(name, args.data, cache_dir())
-        tests = [r for r in corpus.recordings if r.has_audio and r.split != "train"][:: args.every]
+        side = OUR_SIDES.get(name, lambda recording: recording.split)
+        tests = [r for r in corpus.recordings if r.has_audio and side(r) != "train"][:: args.every]
         counts = collections.Counter[str]()
         for recording in tests:
             samples, rate = corpus.samples(recording.name)

@@ -1,4 +1,4 @@
-"""StethoNet on SPRSound and ICBHI: normal, crackle, wheeze, both or poor quality, in any sound.
+"""StethoNet on all three corpora: normal, crackle, wheeze, both or poor quality, in any sound.
 
     python run.py --config=configs/stethonet.py --data=PATH
 
@@ -24,18 +24,19 @@ def get_config() -> ConfigDict:
             fmax=1_800,
         ),
         patches=dict(frames=128, overlap=0.5, fill="silence", remove_dc=True, standardize=False),
-        model=dict(name="stethonet", depth=24.0),
+        model=dict(name="stethonet", depth=24.0, members=2),
         sampler=dict(name="balanced", power=0.5),
         augmentations=dict(
             added_sounds=dict(breaths=0.375, crackles=0.1, wheezes=0.1),
             stethoscope=dict(gain=15.0, colour=6.0, hiss=0.3),
             shift=dict(bands=1),
         ),
-        losses=dict(cross_entropy=dict(weight=1.0), frames=dict(weight=2.0)),
+        # Cross-entropy is summed over the members, and the frames are scored on their mean.
+        losses=dict(cross_entropy=dict(weight=1.0), frames=dict(weight=2 * 2.0)),
         optimizer=dict(learning_rate=3e-3, schedule="cosine", warmup=0.05, weight_decay=0.05),
         batch_size=32,
         steps=5_000,
         validations=2,
         select="last",
-        presets=dict(cpu={}, demo=dict(steps=300)),
+        presets=dict(cpu={}, demo=dict(model=dict(members=1), steps=300)),
     )

@@ -83,6 +83,12 @@ class Dataset:
         chosen = (self.items[i] for i in items)
         return np.flatnonzero([i.unit == "recording" and bool(i.recording.events) for i in chosen])
 
+    def vague(self, items: np.ndarray) -> np.ndarray:
+        """Marks a joint task's abnormal recordings whose labels do not say where the sound is."""
+        chosen = (self.items[i] for i in items)
+        untimed = np.array([i.unit == "recording" and not i.recording.events for i in chosen], bool)
+        return untimed & np.isin(self.labels[items], self.task.abnormal) & bool(self.task.parts)
+
     def samples(self, recording: Recording) -> tuple[np.ndarray, int]:
         return self.corpora[recording.corpus].samples(recording.name)
 
@@ -104,7 +110,8 @@ def load_dataset(
         for corpus in corpora.values()
         for recording in corpus.recordings
         for (name, _), part in sources.items()
-        if name == corpus.name and recording.has_audio and recording.device not in part.skipped
+        if name == corpus.name and recording.has_audio
+        if recording.device not in part.skipped and recording.label not in part.skipped
         for span, annotation in _spans(part, corpus, recording, front_end)
     )
     require(items, f"{data}: holds no audio with labels for {task.name}.")

@@ -15,6 +15,11 @@ KIND_OF = {kind: kind for kind in KINDS} | {
     **dict.fromkeys(("Wheeze", "Rhonchi", "Stridor", "CAS"), "wheeze"),
     **dict.fromkeys(("Wheeze+Crackle", "CAS & DAS"), "both"),
     "Poor Quality": "poor quality",
+    # KAUH's: Inspiratory, Expiratory, Crackle, Crepitation, Wheeze, Bronchial.
+    "N": "normal",
+    **dict.fromkeys(("C", "Crep", "I C", "I C B"), "crackle"),
+    **dict.fromkeys(("E W", "I E W"), "wheeze"),
+    "I C E W": "both",
 }
 
 

@@ -9,9 +9,15 @@ import numpy as np
 from lungjax.config import Split
 from lungjax.data.dataset import Dataset
 from lungjax.settings import chosen, require
+from tfds_builders.records import Recording
 
 Tests = dict[str, np.ndarray]
 Division = tuple[np.ndarray, Tests]
+
+OUR_SIDES: dict[str, Callable[[Recording], str]] = {
+    # Every third patient, which keeps the pairs who share audio (76, 77 and 100, 101) together.
+    "kauh": lambda recording: "train" if int(recording.patient) % 3 else "test",
+}
 
 
 @dataclass(frozen=True)
@@ -32,11 +38,12 @@ class Fold:
 
 
 def make_folds(dataset: Dataset, split: Split) -> list[Fold]:
+    """Vague items do not train: most of their patches would be given a sound that they lack."""
     folds = []
     for side, tests in divide(dataset, split):
         require(len(side), f"The {split.protocol} protocol leaves nothing to train on here.")
         held = _validation(dataset.patients[side], dataset.labels[side], split)
-        folds.append(Fold(side[~held], side[held], tests))
+        folds.append(Fold(side[~held & ~dataset.vague(side)], side[held], tests))
     return folds
 
 
@@ -51,10 +58,12 @@ def divide(dataset: Dataset, split: Split) -> list[Division]:
 
 
 def official(dataset: Dataset, split: Split) -> list[Division]:
-    """The publisher's sides."""
-    for corpus in dataset.corpora.values():
-        require(not corpus.no_split, corpus.no_split)
-    sides = np.array([item.recording.split for item in dataset.items])
+    """The publisher's sides. In a joint task, a corpus that has none takes `OUR_SIDES`."""
+    ours = OUR_SIDES if dataset.task.parts else {}
+    for name, corpus in dataset.corpora.items():
+        require(name in ours or not corpus.no_split, corpus.no_split)
+    recordings = [item.recording for item in dataset.items]
+    sides = np.array([ours[r.corpus](r) if r.corpus in ours else r.split for r in recordings])
     require(all(sides), f"{dataset.task.name} has no official split: use patient_kfold.")
     tests = {
         name: np.flatnonzero(sides == name) for name in sorted(set(sides.tolist()) - {"train"})

@@ -25,7 +25,7 @@ class Task:
         harmonic: Whether the Score averages the harmonic mean in, as SPRSound's does.
         unscored: Classes that count in neither sensitivity nor specificity.
         otherwise: The class of any other label. If empty, another label is an error.
-        skipped: Devices whose recordings it leaves out.
+        skipped: Devices and labels whose recordings it leaves out.
         parts: Makes it a joint task: one model learns from the items of all of these tasks,
             and answers each of them through a readout. The first is its default.
     """
@@ -59,7 +59,7 @@ _ACUTE = ("URTI", "LRTI", "Pneumonia", "Bronchiolitis")
 _CYCLES = ("crackle", "wheeze", "both")
 _EVENTS = ("Rhonchi", "Wheeze", "Stridor", "Coarse Crackle", "Fine Crackle", "Wheeze+Crackle")
 _RECORDINGS = ("CAS", "DAS", "CAS & DAS")
-_SPRSOUND = ("1-1", "2-2", "2-1")
+_SPRSOUND = ("sprsound/1-1", "sprsound/2-2", "sprsound/2-1")
 _HEALTHY = {"Healthy": "healthy"}
 
 TASKS = {
@@ -131,6 +131,15 @@ TASKS = {
             unscored=(POOR,),
         ),
         Task(
+            "kauh/sounds",
+            ("kauh",),
+            "recording",
+            ("normal", *_CYCLES),
+            source="label",
+            groups=KIND_OF,
+            skipped=("Bronchial",),
+        ),
+        Task(
             "screening",
             ("icbhi", "kauh"),
             "automatic cycle",
@@ -152,12 +161,12 @@ TASKS = {
         ),
         Task(
             "sounds",
-            ("icbhi", "sprsound"),
+            ("icbhi", "sprsound", "kauh"),
             "sound",
             KINDS,
             groups=KIND_OF,
             unscored=("poor quality",),
-            parts=("sounds", "icbhi/1-1", "icbhi/1-2", *(f"sprsound/{n}" for n in _SPRSOUND)),
+            parts=("sounds", "icbhi/1-1", "icbhi/1-2", *_SPRSOUND, "kauh/sounds"),
         ),
         Task("manifest", ("manifest",), "clip", ()),  # Its classes come from the user's labels.
     )

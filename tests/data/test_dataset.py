@@ -11,7 +11,7 @@ from lungjax.data.dataset import Dataset, Item, load_dataset
 from lungjax.data.feature_cache import cached_features
 from lungjax.data.front_end import FrontEnd
 from lungjax.data.patches import PatchSet
-from lungjax.data.splits import divide
+from lungjax.data.splits import divide, make_folds
 from lungjax.data.targets import patch_targets
 from lungjax.data.tasks import TASKS, with_labels
 from tfds_builders.records import Event, Recording
@@ -38,7 +38,7 @@ def test_real_test_sets(corpora, task, part, counts):
 
 def test_a_joint_task_holds_each_parts_items_once(small_corpora):
     joint = load_dataset(TASKS["sounds"], small_corpora, FRONT_END)
-    for name in ("icbhi/1-1", "sprsound/1-1", "sprsound/2-2"):
+    for name in ("icbhi/1-1", "sprsound/1-1", "sprsound/2-2", "kauh/sounds"):
         _, labels = joint.part(TASKS[name], np.arange(len(joint.items)))
         assert (
             labels.tolist() == load_dataset(TASKS[name], small_corpora, FRONT_END).labels.tolist()
@@ -89,3 +89,23 @@ def test_a_manifests_normal_class_comes_first():
     assert with_labels(task, {"krank", "gesund"}, "Gesund").classes == ("gesund", "krank")
     with pytest.raises(InputError, match=r"--config\.normal"):
         with_labels(task, {"krank", "gesund"})
+
+
+def test_kauh_joins_a_joint_task_by_our_split_and_only_its_normal_sound_trains(small_corpora):
+    dataset = load_dataset(TASKS["sounds"], small_corpora, FRONT_END)
+    (fold,) = make_folds(dataset, Split(validation_share=0))
+
+    def patients(items):
+        recordings = (dataset.items[i].recording for i in items)
+        return {int(r.patient) for r in recordings if r.corpus == "kauh"}
+
+    # Of the ten demo patients, 1, 4, 6 and 9 are normal.
+    assert patients(fold.tests["test"]) == {3, 6, 9}
+    assert patients(fold.train) == {1, 4}
+    with pytest.raises(InputError, match="KAUH has no official split"):
+        divide(load_dataset(TASKS["kauh/sounds"], small_corpora, FRONT_END), Split())
+
+
+def test_kauhs_real_sounds_are_counted_as_their_names_give_them(corpora):
+    dataset = load_dataset(TASKS["kauh/sounds"], corpora, FRONT_END)
+    assert np.bincount(dataset.labels).tolist() == [3 * 35, 3 * (23 + 7 + 2 + 1), 3 * 41, 3 * 2]
