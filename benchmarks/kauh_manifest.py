@@ -10,13 +10,14 @@ import sys
 from pathlib import Path
 
 from lungjax.data.sounds import KIND_OF
+from tfds_builders.kauh import sound_heard
 
 
 def main(folder: str) -> None:
     rows = csv.writer(sys.stdout)
     rows.writerow(["file", "label", "patient"])
     for file in sorted(Path(folder).resolve().rglob("DP*_*.wav")):
-        heard = file.name.split(",")[1].title()
+        heard = sound_heard(file.name.split(",")[1])
         if heard != "Bronchial":
             rows.writerow([file, KIND_OF[heard], file.name.split("_")[0].removeprefix("DP")])
 

@@ -50,13 +50,19 @@ def _recording(path: Path) -> Recording:
         corpus="kauh",
         name=f"{letter}P{patient}",
         patient=patient,
-        label=heard.title(),
+        label=sound_heard(heard),
         diagnosis=_diagnosis(diagnosis),
         device=f"Littmann3200 {FILTERS[letter]}",
         location=location.upper(),
         age=tables.number(age, str(path), "the age"),
         sex=tables.choice(_COPY_MARK.sub("", sex), ("F", "M"), str(path), "sex"),
     )
+
+
+def sound_heard(text: str) -> str:
+    """One spelling for each sound: spaced initials, as in `E W`, or a word."""
+    initials = "".join(text.upper().split())
+    return " ".join(initials) if set(initials) <= set("IECWB") else text.strip().title()
 
 
 def _diagnosis(text: str) -> str:

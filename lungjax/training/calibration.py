@@ -26,7 +26,7 @@ PRIOR = 1.0
 def calibrate(model: Classifier, dataset: Dataset, items: np.ndarray, heard: Heard) -> Classifier:
     """The model with readouts and thresholds fitted on `items`, which it `heard`.
 
-    Its validation score becomes the mean Score of those tasks.
+    Its validation score becomes the mean Score of the tasks that have one.
     """
     parts = [(task, *dataset.part(task, items)) for task in model.tasks]
     parts = [(task, rows, labels) for task, rows, labels in parts if len(rows)]
@@ -40,7 +40,9 @@ def calibrate(model: Classifier, dataset: Dataset, items: np.ndarray, heard: Hea
         challenge_scores(task, confusion(task, labels, model.answer(heard, task)[1][rows]))[0]
         for task, rows, labels in parts
     ]
-    origin = dataclasses.replace(model.origin, validation_score=rounded(np.mean(scores)))
+    known = [score for score in scores if not np.isnan(score)]
+    mean = rounded(np.mean(known)) if known else None
+    origin = dataclasses.replace(model.origin, validation_score=mean)
     return dataclasses.replace(model, origin=origin)
 
 

@@ -1,13 +1,16 @@
 import numpy as np
 import pytest
 
-from lungjax.config import Patches
+from lungjax.config import Patches, Split
 from lungjax.data.clips import Clips
+from lungjax.data.dataset import Dataset, Item
 from lungjax.data.patches import PatchSet
 from lungjax.data.tasks import TASKS
+from lungjax.inference.classifier import Classifier, Origin
 from lungjax.inference.network import Heard
 from lungjax.inference.readout import Readout, merging
-from lungjax.training.calibration import fit_readout
+from lungjax.training.calibration import calibrate, fit_readout
+from tfds_builders.records import Recording
 
 OWN = TASKS["sounds"]
 
@@ -52,3 +55,16 @@ def test_calibration_recovers_the_true_odds_under_an_even_prior():
     readout = fit_readout(OWN, task, Heard(patches, heard, None, None), np.arange(4000), labels)
     error = answer(readout, task.name, patches, heard)[:, 1] - 1 / (1 + np.exp(-odds))
     assert np.abs(error).mean() < 0.02
+
+
+def test_a_task_without_normal_validation_items_leaves_the_validation_score_to_the_others():
+    sounds = [
+        ("icbhi", "cycle", "normal"),
+        ("icbhi", "cycle", "wheeze"),
+        ("kauh", "recording", "E W"),
+    ]
+    items = tuple(Item(Recording(c, "r"), str(i), 0, 1, *s) for i, (c, *s) in enumerate(sounds))
+    heard = Heard(patch_set(3, 1), np.eye(5)[[0, 2, 2]], np.zeros((3, 1)), None)
+    model = Classifier(OWN, None, None, None, Origin(Split(), 0, "demo", True, None, ()))
+    calibrated = calibrate(model, Dataset(OWN, {}, items), np.arange(3), heard)
+    assert calibrated.origin.validation_score == 100

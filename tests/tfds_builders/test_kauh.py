@@ -77,3 +77,11 @@ def test_any_name_gives_valid_text_or_a_message():
                 assert found.patient.isdecimal() and found.sex == "M"
                 read += 1
     assert read > 100
+
+
+@pytest.mark.parametrize(
+    ("written", "label"), [("EW", "E W"), ("ic ew", "I C E W"), ("CREP", "Crep"), ("n", "N")]
+)
+def test_sounds_heard_get_one_spelling(read, written, label):
+    (entry,) = read(f"DP12_Asthma,{written},P L L,70,M.wav").entries
+    assert entry.recording.label == label
