@@ -11,6 +11,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from lungjax.inference.classifier import SYNTHETIC
     from lungjax.inference.export import export
     from lungjax.inference.saved_model import load
     from lungjax.progress import say
@@ -18,7 +19,7 @@ def run(args: argparse.Namespace) -> int:
     model = load(args.model)
     difference = export(model, args.out, args.task)
     if model.origin.synthetic:
-        say("Warning: this model learnt from SYNTHETIC sounds, and knows nothing of real ones.")
+        say(f"Warning: {SYNTHETIC}")
     print(
         f"{args.out}: answers {model.task_named(args.task).name} on mono float32 samples at "
         f"{model.front_end.rate} Hz ({args.out.stat().st_size / 1e6:.1f} MB).\n"

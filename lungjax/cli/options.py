@@ -24,7 +24,7 @@ def add_experiment(parser: argparse.ArgumentParser, config_help: str) -> None:
         "--config.KEY",
         dest="overrides",
         metavar="VALUE",
-        type=_override,
+        type=override,
         action="append",
         default=[],
         help="change a setting, as in --config.seed=1 or --config.split.protocol=random_kfold",
@@ -37,7 +37,7 @@ def add_experiment(parser: argparse.ArgumentParser, config_help: str) -> None:
     )
 
 
-def _override(setting: str) -> tuple[str, object]:
+def override(setting: str) -> tuple[str, object]:
     """A dotted path and its value: a Python literal, true or false, or else text."""
     path, _, text = setting.partition("=")
     try:

@@ -21,6 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from lungjax.inference.classifier import SYNTHETIC
     from lungjax.inference.saved_model import load
     from lungjax.progress import say
     from lungjax.reporting import predictions
@@ -32,7 +33,7 @@ def run(args: argparse.Namespace) -> int:
     if args.plot and args.plot.is_file():
         raise InputError(f"{args.plot}: --plot must name a folder.")
     if model.origin.synthetic:
-        say("Warning: this model learnt from SYNTHETIC sounds, and knows nothing of real ones.")
+        say(f"Warning: {SYNTHETIC}")
     answers = []
     for file in files:
         try:

@@ -36,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--jobs", type=int, metavar="N", help="how many (default: one per trial)")
     group.add_argument(
         "--resource",
-        type=options._override,
+        type=options.override,
         action="append",
         default=[],
         metavar="KEY=VALUE",

@@ -14,7 +14,7 @@ import numpy as np
 from lungjax.data.batch import Batch
 from lungjax.data.sounds import KIND_OF, MARKS, TRAITS, kind_index, marks_of
 from lungjax.features import stack
-from lungjax.models.stethonet import FLOOR
+from lungjax.features.base import FLOOR
 from lungjax.settings import Settings, require
 
 SECONDS = (0.3, 2.0)

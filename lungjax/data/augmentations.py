@@ -8,7 +8,7 @@ import jax.numpy as jnp
 
 from lungjax.data.added_sounds import added_sounds
 from lungjax.data.batch import Batch
-from lungjax.models.stethonet import FLOOR
+from lungjax.features.base import FLOOR
 from lungjax.settings import require
 
 

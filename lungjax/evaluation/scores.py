@@ -32,6 +32,12 @@ def challenge_scores(task: Task, matrix: np.ndarray) -> tuple[np.ndarray, np.nda
     return score, sensitivity, specificity
 
 
+def patient_draws(patients: int) -> np.ndarray:
+    """`[RESAMPLES, patients]`: how often each is drawn. Every interval uses the same draws."""
+    even = np.full(patients, 1 / patients)
+    return np.random.default_rng(0).multinomial(patients, even, RESAMPLES)
+
+
 def interval(
     task: Task, labels: np.ndarray, predicted: np.ndarray, patients: np.ndarray
 ) -> list[float | None] | None:
@@ -45,9 +51,7 @@ def interval(
     size = len(task.classes)
     matrices = np.zeros((len(names), size, size))
     np.add.at(matrices, (patient, labels, predicted), 1)
-    even = np.full(len(names), 1 / len(names))
-    draws = np.random.default_rng(0).multinomial(len(names), even, RESAMPLES)
-    scores, _, _ = challenge_scores(task, np.tensordot(draws, matrices, 1))
+    scores, _, _ = challenge_scores(task, np.tensordot(patient_draws(len(names)), matrices, 1))
     return [rounded(bound) for bound in np.nanpercentile(scores, [2.5, 97.5])]
 
 

@@ -15,6 +15,9 @@ from jax import Array
 from tfds_builders.errors import InputError
 
 Settings = ParamSpec("Settings")
+
+FLOOR = -100.0
+"""The decibels of `log_mel` and `transients` in silence, by which padding is known."""
 _COUNTS = ("sample_rate", "bands", "hop", "window", "short_window", "fft", "filters")
 
 # Accelerators round a product's operands by default, which would bury the quiet bands.

@@ -5,6 +5,7 @@ import numpy as np
 from jax import Array
 
 from lungjax.features.base import (
+    FLOOR,
     count_frames,
     decibels,
     excerpt,
@@ -33,7 +34,7 @@ def log_mel(
     fft = fft_size(window, fft)
     weights = mel_weights(sample_rate, fft, bands, *frequency_range(sample_rate, fmin, fmax))
     power = power_spectra(audio, hann(window), fft=fft, hop=hop)
-    return decibels(matmul(power, weights.T).mT, floor=-100)
+    return decibels(matmul(power, weights.T).mT, floor=FLOOR)
 
 
 @front_end

@@ -3,7 +3,15 @@
 import numpy as np
 from jax import Array
 
-from lungjax.features.base import count_frames, decibels, frame, frequency_range, front_end, matmul
+from lungjax.features.base import (
+    FLOOR,
+    count_frames,
+    decibels,
+    frame,
+    frequency_range,
+    front_end,
+    matmul,
+)
 from lungjax.features.filterbanks import mel_weights
 from lungjax.features.stft import hann
 
@@ -36,4 +44,4 @@ def transients(
     pieces = frame(audio, start=-(len(taper) // 2), length=len(taper), hop=hop, frames=frames)
     parts = matmul(pieces, basis.reshape(len(taper), -1).astype(np.float32)) ** 2
     power = parts.reshape(*parts.shape[:-1], 2, _LOOKS, bands).sum(axis=-3).max(axis=-2)
-    return decibels(power.mT, floor=-100)
+    return decibels(power.mT, floor=FLOOR)

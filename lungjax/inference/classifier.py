@@ -22,6 +22,7 @@ from lungjax.settings import require
 from tfds_builders.errors import InputError
 
 NO_SIGNAL = "no usable signal"
+SYNTHETIC = "This model learnt from SYNTHETIC sounds, and knows nothing of real ones."
 
 
 @dataclass(frozen=True)

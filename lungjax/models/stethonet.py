@@ -4,14 +4,13 @@ import flax.linen as nn
 import jax
 import jax.numpy as jnp
 
+from lungjax.features.base import FLOOR
 from lungjax.models.base import Model, Outputs
 from lungjax.models.checks import check_rates, check_sizes
 from lungjax.models.convolution import Conv
 from lungjax.models.layers import BatchNorm, Dropout, max_pool, peak
 from tfds_builders.errors import InputError
 
-FLOOR = -100.0
-"""The front ends' decibels in silence. A frame that is all at the floor is padding."""
 STRIDE = 4
 """Frames to each step of the trunk's sequence."""
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from lungjax.data.tasks import Task
 from lungjax.evaluation.answers import Answers
-from lungjax.evaluation.scores import RESAMPLES, Result, challenge_scores
+from lungjax.evaluation.scores import Result, challenge_scores, patient_draws
 
 
 def patient_counts(answers: Answers, mask: np.ndarray) -> list[list[int]]:
@@ -39,9 +39,7 @@ def mean_interval(results: Sequence[Result], minus: Sequence[Result] = ()) -> li
 def _resampled(results: Sequence[Result]) -> np.ndarray:
     """`[RESAMPLES]` mean Scores."""
     counts = np.array([result["counts"] for result in results], float)
-    patients = counts.shape[-1]
-    even = np.full(patients, 1 / patients)
-    draws = np.random.default_rng(0).multinomial(patients, even, RESAMPLES)
+    draws = patient_draws(counts.shape[-1])
     matrices = (counts[:, [0, 1, 3, 2]] @ draws.T).swapaxes(1, 2).reshape(len(results), -1, 2, 2)
     task = Task("", (), "clip", ("normal", "abnormal"), harmonic=results[0]["harmonic"])
     return challenge_scores(task, matrices)[0].mean(axis=0)

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from lungjax import audio
-from lungjax.inference.classifier import Classifier, Prediction
+from lungjax.inference.classifier import SYNTHETIC, Classifier, Prediction
 from tfds_builders.whole import atomic
 
 RATE = 4_000
@@ -52,7 +52,7 @@ def write_picture(model: Classifier, answer: Prediction, path: Path) -> None:
     lanes = model.task.classes if model.task.unit == "automatic cycle" else tuple(model.thresholds)
     notice = "A research tool's answer, not a diagnosis."
     if model.origin.synthetic:
-        notice += " This model learnt from SYNTHETIC sounds, and knows nothing of real ones."
+        notice += f" {SYNTHETIC}"
     with matplotlib.style.context(["default", STYLE]), atomic(path) as draft:
         draw(answer, samples, lanes, notice).savefig(draft, format="png", dpi=130)
 

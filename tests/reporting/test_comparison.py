@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from lungjax.cli.options import _override
+from lungjax.cli.options import override
 from lungjax.config_files import load_config, resolve
 from lungjax.data.tasks import get_task
 from lungjax.evaluation.answers import Answers, results
@@ -141,7 +141,7 @@ def test_a_result_file_reads_back_and_holds_only_counts(tmp_path, command):
 def test_the_command_gives_the_config_back(name, overrides):
     wanted = resolve(load_config(name), "cpu", overrides)
     _, _, config, _, *settings = shlex.split(train_command(dataclasses.asdict(wanted), True))
-    parsed = dict(_override(setting.removeprefix("--config.")) for setting in settings)
+    parsed = dict(override(setting.removeprefix("--config.")) for setting in settings)
     assert config == f"--config={name}" and len(parsed) == len(overrides)
     assert resolve(load_config(name), "cpu", parsed) == wanted
 
