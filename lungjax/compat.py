@@ -53,7 +53,13 @@ ORDERED = "augmentations_in_order"
 
 _SETTINGS = {"init_from": "start"}
 _MODEL_SETTINGS = {"stethonet": {"dynamic_range_db": "depth"}}
-_NEW_DEFAULTS = {"columns": "", "optimizer": {"name": "adamw", "options": {}}}
+_NEW_DEFAULTS = {
+    "average": 0.0,
+    "columns": "",
+    "optimizer": {"name": "adamw", "options": {}},
+    "patches": {"fade": 0.0},
+    "split": {"train_on": ()},
+}
 
 
 def stored_names(stage: Settings) -> Settings:

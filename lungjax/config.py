@@ -31,6 +31,7 @@ class Split:
         test_patients: The patients of each class that `patient_holdout` tests on.
         validation_share: The share of the training set's patients held out for validation.
         seed: Apart from the training seed, so that seeds of a system share their test set.
+        train_on: The corpora that `cross_corpus` trains on.
     """
 
     protocol: str = "official"
@@ -39,6 +40,7 @@ class Split:
     test_patients: int = 4
     validation_share: float = 0.15
     seed: int = 0
+    train_on: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         require(self.folds >= 2, "split.folds must be at least 2.")
@@ -60,6 +62,7 @@ class Patches:
         remove_dc: Whether a clip's mean is first taken away.
         crop: Bins cut from both axes: at random in training, and evenly otherwise.
         standardize: Whether to scale each band by the training items' mean and deviation.
+        fade: Seconds over which a clip fades in and out, before it is repeated.
     """
 
     frames: int = 64
@@ -69,11 +72,13 @@ class Patches:
     remove_dc: bool = False
     crop: int = 0
     standardize: bool = True
+    fade: float = 0.0
 
     def __post_init__(self) -> None:
         require(
             0 <= self.crop < self.frames, "patches.frames must exceed patches.crop (0 or more)."
         )
+        require(self.fade >= 0, "patches.fade must not be negative.")
         require(0 <= self.overlap < 1, "patches.overlap must lie in [0, 1).")
 
 
@@ -116,6 +121,8 @@ class Stage:
         steps: Takes the place of `epochs` unless it is 0.
         validations: How often, evenly spaced, the validation patients are scored.
         select: Keep the weights with the `best` validation Score, or the `last` ones.
+        average: If not 0, a running average of the weights is validated and kept in their place.
+            This is the share of it that stays at each step, such as 0.999.
         classes: Train on these classes alone; on all if empty.
         freeze: Glob patterns of parameters that stay as they start.
         teacher: A stage trained first, whose frozen embeddings the losses may use.
@@ -134,6 +141,7 @@ class Stage:
     steps: int = 0
     validations: int = 10
     select: Literal["best", "last"] = "best"
+    average: float = 0.0
     classes: tuple[str, ...] = ()
     freeze: tuple[str, ...] = ()
     teacher: "Stage | None" = None
@@ -142,6 +150,7 @@ class Stage:
     def __post_init__(self) -> None:
         for name in ("batch_size", "accumulate", "epochs", "validations"):
             require(getattr(self, name) > 0, f"{name} must be positive.")
+        require(0 <= self.average < 1, "average must lie in [0, 1).")
         require(self.steps >= 0, "steps must not be negative.")
         require(self.batch_size % self.accumulate == 0, "accumulate must divide batch_size.")
 

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 
 from lungjax.data.added_sounds import added_sounds
 from lungjax.data.batch import Batch
+from lungjax.data.mixing import concatenate, freq_mixstyle, patch_mix, two_views
 from lungjax.declarations import declare
 from lungjax.features.base import FLOOR
 from lungjax.settings import require
@@ -91,9 +92,42 @@ def shift(key: jax.Array, batch: Batch, *, bands: int = 2) -> Batch:
     return batch.replace(patches=moved)
 
 
+def spec_augment(
+    key: jax.Array, batch: Batch, *, masks: int = 2, bands: float = 0.3, frames: float = 0.16
+) -> Batch:
+    """Fills stretches of bands and of frames with the patch's mean (Park et al., 2019).
+
+    Args:
+        masks: How many there are on each axis.
+        bands, frames: The widest mask, as a share of that axis.
+    """
+    require(
+        masks >= 0 and 0 <= bands <= 1 and 0 <= frames <= 1,
+        "augmentations.spec_augment needs masks of 0 or more, and bands and frames in [0, 1].",
+    )
+    x = batch.patches
+
+    def masked(key: jax.Array, size: int, share: float) -> jax.Array:
+        widths, places = jax.random.uniform(key, (2, len(x), masks, 1))
+        width = jnp.floor(widths * (round(share * size) + 1))
+        offset = jnp.arange(size) - jnp.floor(places * (size - width + 1))
+        return ((offset >= 0) & (offset < width)).any(axis=1)
+
+    in_bands, in_time = map(masked, jax.random.split(key), x.shape[1:3], (bands, frames))
+    hidden = (in_bands[:, :, None] | in_time[:, None])[..., None]
+    if batch.frame_targets is not None:
+        batch = batch.replace(frame_targets=batch.frame_targets * ~in_time[..., None, None])
+    return batch.replace(patches=jnp.where(hidden, x.mean(axis=(1, 2), keepdims=True), x))
+
+
 AUGMENTATIONS: dict[str, Callable[..., Batch]] = {
     "added_sounds": added_sounds,
+    "concatenate": concatenate,
+    "freq_mixstyle": freq_mixstyle,
     "mixup": mixup,
+    "patch_mix": patch_mix,
     "shift": shift,
+    "spec_augment": spec_augment,
     "stethoscope": stethoscope,
+    "two_views": two_views,
 }

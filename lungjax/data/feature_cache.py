@@ -26,6 +26,7 @@ def cached_features(dataset: Dataset, front_end: FrontEnd) -> Clips:
         front_end.least_samples,
         front_end.patches.fill,
         front_end.patches.remove_dc,
+        front_end.patches.fade,
         _code(),
     )
     folder = build_once(cache_dir() / "features" / key, lambda to: _write(to, dataset, front_end))

@@ -66,6 +66,9 @@ class FrontEnd:
         hop = self.features["hop"]
         if self.patches.remove_dc and len(clip):
             clip = clip - clip.mean()
+        if self.patches.fade:
+            ramp = np.minimum((np.arange(len(clip)) + 0.5) / (self.patches.fade * self.rate), 1)
+            clip = clip * np.minimum(ramp, ramp[::-1]).astype(np.float32)
         if self.patches.fill == "silence":
             clip = np.pad(clip, (0, max(0, self.least_samples - len(clip))))
         clip = audio.repeat(clip, self.least_samples)

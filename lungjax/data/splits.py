@@ -127,6 +127,34 @@ def training_holdout(dataset: Dataset, split: Split) -> list[Division]:
     return [(np.setdiff1d(train, test), {"test": test})]
 
 
+def cross_corpus(dataset: Dataset, split: Split) -> list[Division]:
+    """Trains on the training sets of `split.train_on`, and tests on the other corpora's test sets.
+
+    A corpus without a split serves whole, on either side.
+    """
+    require(split.train_on, "The cross_corpus protocol needs split.train_on, a list of corpora.")
+    for name in split.train_on:
+        chosen("corpus (split.train_on)", dataset.corpora, name)
+    source = np.array([item.recording.corpus in split.train_on for item in dataset.items])
+    names = np.array([dataset.task.split(item.recording) for item in dataset.items])
+    train, test = source & np.isin(names, ("", "train")), ~source & (names != "train")
+    return [(np.flatnonzero(train), {"test": np.flatnonzero(test)})]
+
+
+def leave_device_out(dataset: Dataset, split: Split) -> list[Division]:
+    """Each stethoscope is tested in one fold. Nobody who was recorded with it trains that fold."""
+    masks = [dataset.devices == name for name in np.unique(dataset.devices)]
+    return [
+        (
+            np.flatnonzero(~np.isin(dataset.patients, dataset.patients[mask])),
+            {f"fold_{k}": np.flatnonzero(mask)},
+        )
+        for k, mask in enumerate(masks)
+    ]
+
+
+TRANSFER = (cross_corpus.__name__, leave_device_out.__name__)
+"""The protocols that test on stethoscopes which were not trained on."""
 PROTOCOLS: dict[str, Callable[[Dataset, Split], list[Division]]] = {
     protocol.__name__: protocol
     for protocol in (
@@ -137,6 +165,8 @@ PROTOCOLS: dict[str, Callable[[Dataset, Split], list[Division]]] = {
         random_kfold,
         random_holdout,
         training_holdout,
+        cross_corpus,
+        leave_device_out,
     )
 }
 

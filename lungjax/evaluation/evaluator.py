@@ -14,6 +14,7 @@ from lungjax.evaluation import caveats
 from lungjax.evaluation.baselines import BASELINES, predict_without_audio
 from lungjax.evaluation.events import event_scores
 from lungjax.evaluation.predictions import Predictions, one_class_warnings, results
+from lungjax.evaluation.scores import auroc, summarize
 from lungjax.inference.classifier import Classifier
 from lungjax.inference.network import PatchOutputs
 from lungjax.settings import Settings
@@ -86,6 +87,7 @@ def test(
         "validation_score": round(sum(scores) / len(scores), 2) if scores else None,
         "warnings": warnings + one_class_warnings(found),
         "results": found,
+        "devices": _by_device(dataset, tested[0]),
         "events": _events(dataset, folds),
     }, tested
 
@@ -95,6 +97,22 @@ def _with_baselines(tested: Tested) -> list[Settings]:
     for name, predicted in zip(BASELINES, tested.baselines.T, strict=True):
         for result, baseline in zip(found, results(tested.predictions.but(predicted)), strict=True):
             result[name] = baseline["score"]
+    return found
+
+
+def _by_device(dataset: Dataset, tested: Tested) -> list[Settings]:
+    """The first result again for each stethoscope, if its test set has several."""
+    every, devices = tested.predictions, dataset.devices[tested.items]
+    _, pooled = next(every.parts())
+    names, found = np.unique(devices[pooled]).tolist(), []
+    for name in names if len(names) > 1 else ():
+        rows = pooled & (devices == name)
+        labels, patients = every.labels[rows], dataset.patients[tested.items[rows]]
+        found.append(
+            {"device": name}
+            | summarize(every.task, labels, every.predicted[rows], patients)
+            | {"auroc": auroc(every.task, labels, tested.probabilities[rows])}
+        )
     return found
 
 

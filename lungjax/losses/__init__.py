@@ -5,7 +5,8 @@ The names of a loss's positional arguments say what it is given. First comes one
 
 - the arrays of the batch, such as `targets`, `frame_targets`, `patient` and `device`;
 - `labelled`: `[batch]`, whether a row has a target;
-- `counts`: `[classes]` training items;
+- `counts`: `[classes]` training items, and `num_devices`, the training set's;
+- `head`: dense layers of the loss's own, as `head(x, *sizes)`. They train, and are not saved;
 - `teacher`: the teacher's output of the same name.
 
 Its keyword arguments are its settings. A loss that takes `targets`, and not `labelled`, counts as
@@ -24,6 +25,7 @@ from lungjax.losses.functions import (
     kl,
     triplet,
 )
+from lungjax.losses.projected import device_adversarial, pafa, patch_mix, supcon
 from lungjax.losses.terms import weighted_sum
 
 __all__ = [
@@ -31,11 +33,15 @@ __all__ = [
     "class_balanced",
     "contrastive",
     "cross_entropy",
+    "device_adversarial",
     "distillation",
     "focal",
     "frames",
     "hinge",
     "kl",
+    "pafa",
+    "patch_mix",
+    "supcon",
     "triplet",
     "weighted_sum",
 ]

@@ -8,15 +8,20 @@ import optax
 
 from lungjax.compat import formerly
 from lungjax.declarations import declare
+from lungjax.losses.projected import device_adversarial, pafa, patch_mix, supcon
 from lungjax.settings import require
 
 
-def cross_entropy(logits: jax.Array, targets: jax.Array) -> jax.Array:
-    """Softmax cross-entropy.
+def cross_entropy(
+    logits: jax.Array, targets: jax.Array, *, normal_weight: float = 1.0
+) -> jax.Array:
+    """Softmax cross-entropy. The first class counts `normal_weight` times.
 
     >>> round(float(cross_entropy(jnp.zeros((1, 2)), jnp.array([[1.0, 0.0]]))[0]), 4)
     0.6931
     """
+    if normal_weight != 1:
+        targets = jnp.asarray(targets).at[..., 0].multiply(normal_weight)
     return optax.softmax_cross_entropy(logits, targets)
 
 
@@ -47,10 +52,12 @@ def class_balanced(
 ) -> jax.Array:
     """Cross-entropy over each class's effective number of items (Cui et al., 2019).
 
-    The weights of the classes that have items are scaled to a mean of one.
+    The weights of the classes that have items are scaled to a mean of one. At a `beta` of 1, they
+    go as the inverse of the counts.
     """
-    require(0 <= beta < 1, "The class_balanced loss needs a beta in [0, 1).")
-    weights = jnp.where(counts > 0, (1 - beta) / (1 - beta ** jnp.maximum(counts, 1)), 0)
+    require(0 <= beta <= 1, "The class_balanced loss needs a beta in [0, 1].")
+    items = jnp.maximum(counts, 1)
+    weights = jnp.where(counts > 0, (1 - beta) / (1 - beta**items) if beta < 1 else 1 / items, 0)
     return cross_entropy(logits, targets * weights * jnp.sum(counts > 0) / weights.sum())
 
 
@@ -113,6 +120,10 @@ LOSSES: dict[str, Callable[..., jax.Array]] = {
     "contrastive": contrastive,
     "distillation": distillation,
     "frames": frames,
+    "supcon": supcon,
+    "patch_mix": patch_mix,
+    "device_adversarial": device_adversarial,
+    "pafa": pafa,
 }
 
 

@@ -27,7 +27,8 @@ def weighted_sum(
     counts: jax.Array,
     teacher: Outputs | None = None,
     frame_targets: jax.Array | None = None,
-    **arrays: jax.Array,
+    heads: Callable[[str], Callable[..., jax.Array]] | None = None,
+    **arrays: Any,
 ) -> tuple[jax.Array, dict[str, jax.Array]]:
     """The total loss of a batch, and each term before its weight.
 
@@ -38,7 +39,8 @@ def weighted_sum(
             of None is left out.
         targets: `[batch, classes]`.
         counts: `[classes]` training items.
-        **arrays: The batch's other arrays.
+        heads: Makes a `head` of a given name, for a loss that asks for one.
+        **arrays: The batch's other arrays, and `num_devices`.
 
     Example:
         >>> outputs = Outputs(jnp.full((1, 2), 0.5), {"main": jnp.zeros((1, 2))}, {})
@@ -54,7 +56,7 @@ def weighted_sum(
         if term is not None:
             weight = term.get("weight", 1.0)
             require(isinstance(weight, int | float), f"losses.{title}.weight must be a number.")
-            values[title] = _value(title, term, outputs, teacher, given)
+            values[title] = _value(title, term, outputs, teacher, given, heads)
             total += weight * values[title]
     require(values, "The config has no losses.")
     return total, values
@@ -64,8 +66,18 @@ def loss_of(title: str, term: Settings) -> Callable[..., jax.Array]:
     return chosen("loss", LOSSES, term.get("name", title))
 
 
+def have_heads(terms: Mapping[str, Settings | None]) -> bool:
+    losses = (loss_of(title, term) for title, term in terms.items() if term is not None)
+    return any("head" in inspect.signature(loss).parameters for loss in losses)
+
+
 def _value(
-    title: str, term: Settings, outputs: Outputs, teacher: Outputs | None, given: Settings
+    title: str,
+    term: Settings,
+    outputs: Outputs,
+    teacher: Outputs | None,
+    given: Settings,
+    heads: Any,
 ) -> jax.Array:
     where, loss = f"losses.{title}", loss_of(title, term)
     settings = checked(loss, without(term, "name", "weight", "reduce", "on"), f"{where}.")
@@ -82,6 +94,8 @@ def _value(
     total = jnp.zeros(())
     for name in names:
         arrays = given | {"teacher": _named(teacher, kind).get(name)}
+        if heads and "head" in needs:
+            arrays["head"] = heads(f"{title}:{name}".replace("/", ":"))
         for need in needs:
             check_need(need, where, [key for key, array in arrays.items() if array is not None])
         value = loss(named[name], *(arrays[need] for need in needs), **settings)

@@ -1,13 +1,16 @@
 """The classifiers, by the names that configs give them."""
 
+from lungjax.models.ast import AST
 from lungjax.models.base import Model, Outputs
 from lungjax.models.c_dnn import CDNN
+from lungjax.models.cnn6 import CNN6
 from lungjax.models.cnn_dnn import CNNDNN
 from lungjax.models.cnn_moe import CNNMoE
 from lungjax.models.conv_cbam_deit import ConvCBAMDeiT
 from lungjax.models.inception_residual import InceptionResidual
 from lungjax.models.mlp import MLP
 from lungjax.models.random_features import RandomFeatures
+from lungjax.models.respirenet import RespireNet
 from lungjax.models.stethonet import StethoNet
 from lungjax.models.student import Student
 from lungjax.models.triplet_dnn import TripletDNN
@@ -21,6 +24,9 @@ MODELS: dict[str, type[Model]] = {
     "inception_residual": InceptionResidual,
     "mlp": MLP,
     "conv_cbam_deit": ConvCBAMDeiT,
+    "cnn6": CNN6,
+    "respirenet": RespireNet,
+    "ast": AST,
     "random_features": RandomFeatures,
     "stethonet": StethoNet,
 }

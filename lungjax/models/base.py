@@ -1,5 +1,6 @@
 """What the loop knows of a model."""
 
+import inspect
 from typing import Any, ClassVar
 
 import flax.linen as nn
@@ -35,7 +36,8 @@ class Model(nn.Module):
 
     Patches are `[batch, bands, frames, channels]`. A subclass's fields are its config settings.
     A run fills in the fields called `frame_labels` (the task's, by name), `num_patients` and
-    `num_devices` (those of the training set), if the model has them.
+    `num_devices` (those of the training set), if the model has them. In training, the
+    keyword-only arguments of `__call__` get the batch's arrays of the same names, if it has them.
 
     Attributes:
         classes: How many classes it tells apart.
@@ -51,6 +53,11 @@ class Model(nn.Module):
     """Glob patterns of the weights that start afresh in fine-tuning."""
     frame_layers: ClassVar[tuple[str, ...]] = ()
     """Those that start afresh when `frame_labels` changes."""
+
+    @classmethod
+    def batch_inputs(cls) -> tuple[str, ...]:
+        parameters = inspect.signature(cls.__call__).parameters.values()
+        return tuple(p.name for p in parameters if p.kind is p.KEYWORD_ONLY and p.name != "train")
 
     def scaled(self, channels: int) -> int:
         """A published number of channels at this width."""

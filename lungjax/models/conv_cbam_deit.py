@@ -13,7 +13,7 @@ from lungjax.models.base import Model, Outputs, Variables
 from lungjax.models.checks import check_patches, check_rates, check_sizes
 from lungjax.models.convolution import Conv
 from lungjax.models.layers import BatchNorm, Dropout, global_max_pool, peak
-from lungjax.models.pretrained import load_transformer
+from lungjax.models.pretrained import load_transformer, open_transformer
 from lungjax.models.transformer import VisionTransformer
 
 COLOURS = 3
@@ -137,7 +137,8 @@ class ConvCBAMDeiT(Model):
         if not self.weights:
             return variables
         params = variables["params"]
-        loaded, epsilon = load_transformer(self.weights, params["transformer"], self.heads)
+        found, layout = open_transformer(self.weights)
+        loaded, epsilon = load_transformer(found, layout, params["transformer"], self.heads)
         return {
             **variables,
             "params": {**params, "transformer": loaded},

@@ -3,26 +3,27 @@
 import json
 import math
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from flax.traverse_util import flatten_dict, unflatten_dict
-from safetensors import SafetensorError
-from safetensors.numpy import load_file
 
-from lungjax.io.copies import local_copy
 from lungjax.io.errors import InputError
 from lungjax.models.base import Variables
 from lungjax.models.transformer import EPSILON
+from lungjax.models.weight_files import WeightFile, open_weights
 
-WEIGHTS, CONFIG = "model.safetensors", "config.json"
+ADVICE = "The model's dim and patch_size must be the checkpoint's."
+PREFIX = r"^(vit|deit|audio_spectrogram_transformer)\."
 
 # A layout gives the checkpoint's names for each of ours. Several tensors are joined end to end.
 Layout = dict[str, list[str]]
 TIMM: Layout = {
     "class_token": ["cls_token"],
+    "distillation_token": ["dist_token"],
     "positions": ["pos_embed"],
     "patches": ["patch_embed.proj"],
     "block": ["blocks"],
@@ -36,6 +37,7 @@ TIMM: Layout = {
 }
 TRANSFORMERS: Layout = {
     "class_token": ["embeddings.cls_token"],
+    "distillation_token": ["embeddings.distillation_token"],
     "positions": ["embeddings.position_embeddings"],
     "patches": ["embeddings.patch_embeddings.projection"],
     "block": ["encoder.layer"],
@@ -48,62 +50,46 @@ TRANSFORMERS: Layout = {
     "norm": ["layernorm"],
 }
 # Tensors that play no part in encoding an image.
-IGNORED = ("head.", "classifier.", "pooler.", "decoder.", "embeddings.mask_token")
+IGNORED = (
+    *("head.", "head_dist.", "classifier.", "cls_classifier.", "distillation_classifier."),
+    *("pooler.", "decoder.", "embeddings.mask_token"),
+)
 # A timm config names its architecture and leaves the number of heads to timm's code.
 TIMM_HEADS = {"tiny": 3, "small": 6, "base": 12, "large": 16}
 
 
-def load_transformer(source: str, params: Variables, heads: int) -> tuple[Variables, float]:
-    """A checkpoint's weights in the form of a `VisionTransformer`'s, and its LayerNorm epsilon.
+def open_transformer(source: str) -> tuple[WeightFile, Layout]:
+    """A checkpoint from a folder or the Hub, and its layout.
+
+    A folder in timm's layout may do without `config.json`; then the heads go unchecked.
+    """
+    found = open_weights(source)
+    tensors = {re.sub(PREFIX, "", name): value for name, value in found.tensors.items()}
+    layout = TRANSFORMERS if any(name.startswith("embeddings.") for name in tensors) else TIMM
+    return replace(found, tensors=tensors), layout
+
+
+def load_transformer(
+    found: WeightFile, layout: Layout, params: Variables, heads: int, channels: int = 3
+) -> tuple[Variables, float]:
+    """A checkpoint's weights in the form of `params`, and its LayerNorm epsilon.
 
     Args:
-        source: A folder with `model.safetensors` and `config.json`, or a Hugging Face Hub name.
-            A folder in timm's layout may do without the config; then `heads` goes unchecked.
         params: The parameters to replace. Only their names and shapes are read.
         heads: The transformer's number of heads, which no shape gives away.
+        channels: Of its input.
 
     Raises:
         InputError: Unless the checkpoint holds exactly this transformer. Its image size may differ.
     """
-    file, config_file = _find(source)
-    try:
-        tensors = {name.removeprefix("vit."): value for name, value in load_file(file).items()}
-    except (SafetensorError, OSError, TypeError) as error:
-        raise InputError(f"{file} cannot be read as safetensors: {error}") from error
-    layout = TRANSFORMERS if any(name.startswith("embeddings.") for name in tensors) else TIMM
-
     loaded = {}
     for path, parameter in flatten_dict(params).items():
         names = _names(layout, path)
-        shape = _stored_shape(path, parameter.shape, parts=len(names))
-        value = np.concatenate([_take(tensors, name, shape, file) for name in names])
+        shape = _stored_shape(path, parameter.shape, len(names), channels)
+        value = np.concatenate([_take(found, name, shape) for name in names])
         loaded[path] = jnp.asarray(value.reshape(len(value), -1).T if "kernel" in path else value)
-    if unused := sorted(name for name in tensors if not name.startswith(IGNORED)):
-        raise InputError(
-            f"{file} has {len(unused)} tensors that this transformer has no place for, such as "
-            f"{unused[0]}. Check the model's depth, and that this is a plain ViT or DeiT."
-        )
-    return unflatten_dict(loaded), _read_epsilon(config_file, layout, heads)
-
-
-def _find(source: str) -> tuple[Path, Path]:
-    """The paths of the weights and the config, downloaded if `source` is not on this machine."""
-    with local_copy(source) as folder:
-        if folder.exists() or source.startswith((".", "/", "~")):
-            if not (folder / WEIGHTS).is_file():
-                raise InputError(f"The weights '{source}' are not a folder that holds {WEIGHTS}.")
-            return folder / WEIGHTS, folder / CONFIG
-
-    from huggingface_hub import hf_hub_download  # Slow to import, and seldom needed.
-
-    try:
-        return Path(hf_hub_download(source, WEIGHTS)), Path(hf_hub_download(source, CONFIG))
-    except Exception as error:  # The hub's errors and its HTTP client's share no other base.
-        cause = str(error).strip().partition("\n")[0]
-        raise InputError(
-            f"The weights '{source}' are not a folder, and the Hugging Face Hub did not give their "
-            f"{WEIGHTS} and {CONFIG}: {cause}"
-        ) from error
+    found.check_all_taken(IGNORED, "Check its depth, and that this is a plain ViT or DeiT.")
+    return unflatten_dict(loaded), _read_epsilon(found.config, layout, heads)
 
 
 def _names(layout: Layout, path: tuple[str, ...]) -> list[str]:
@@ -115,29 +101,22 @@ def _names(layout: Layout, path: tuple[str, ...]) -> list[str]:
     return [f"{prefix}{name}.{'bias' if leaf == 'bias' else 'weight'}" for name in layout[layer]]
 
 
-def _stored_shape(path: tuple[str, ...], shape: tuple[int, ...], parts: int) -> tuple[int, ...]:
+def _stored_shape(
+    path: tuple[str, ...], shape: tuple[int, ...], parts: int, channels: int
+) -> tuple[int, ...]:
     """The shape of each part of a parameter in PyTorch, which puts a kernel's outputs first."""
     if path == ("patches", "kernel"):
-        side = math.isqrt(shape[0] // 3)
-        return (shape[1], 3, side, side)
+        side = math.isqrt(shape[0] // channels)
+        return (shape[1], channels, side, side)
     first, *rest = shape[::-1] if "kernel" in path else shape
     return (first // parts, *rest)
 
 
-def _take(
-    tensors: dict[str, np.ndarray], name: str, shape: tuple[int, ...], file: Path
-) -> np.ndarray:
-    """Removes a tensor from `tensors`, and returns it in float32 with the given shape."""
-    if name not in tensors:
-        raise InputError(f"{file} lacks the tensor {name}.")
-    tensor = tensors.pop(name).astype(np.float32, copy=False)
+def _take(found: WeightFile, name: str, shape: tuple[int, ...]) -> np.ndarray:
+    tensor = found.take(name)
     if name in TIMM["positions"] + TRANSFORMERS["positions"]:
         tensor = _resized_positions(tensor, shape)
-    if tensor.shape != shape:
-        raise InputError(
-            f"{file}: the tensor {name} has shape {list(tensor.shape)}, not {list(shape)}. "
-            "The model's dim and patch_size must be the checkpoint's."
-        )
+    found.check_shape(name, tensor, shape, ADVICE)
     return tensor
 
 
@@ -162,7 +141,7 @@ def _read_epsilon(file: Path, layout: Layout, heads: int) -> float:
     try:
         config = json.loads(file.read_bytes())
         if layout is TIMM:
-            size = re.match(r"(?:deit|vit)_([a-z]+)_patch", config.get("architecture", ""))
+            size = re.match(r"(?:deit|vit)_([a-z]+)_", config.get("architecture", ""))
             usual = TIMM_HEADS.get(size[1], heads) if size else heads
             stated, epsilon = config.get("model_args", {}).get("num_heads", usual), EPSILON
         else:  # With the defaults of Transformers' ViTConfig.

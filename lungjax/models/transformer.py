@@ -19,13 +19,13 @@ class Block(nn.Module):
     @nn.compact
     def __call__(self, x: jax.Array, epsilon: jax.Array) -> jax.Array:
         batch, tokens, dim = x.shape
-        y = _norm("attention_norm", epsilon)(x)
+        y = layer_norm("attention_norm", epsilon)(x)
         y = nn.Dense(3 * dim, dtype=self.dtype, name="qkv")(y)
         query, key, value = jnp.unstack(y.reshape(batch, tokens, 3, self.heads, -1), axis=2)
         y = nn.dot_product_attention(query, key, value).reshape(x.shape)
         x += nn.Dense(dim, dtype=self.dtype, name="projection")(y)
 
-        y = _norm("mlp_norm", epsilon)(x)
+        y = layer_norm("mlp_norm", epsilon)(x)
         y = nn.Dense(MLP_RATIO * dim, dtype=self.dtype, name="mlp_in")(y)
         return x + nn.Dense(dim, dtype=self.dtype, name="mlp_out")(nn.gelu(y, approximate=False))
 
@@ -57,8 +57,8 @@ class VisionTransformer(nn.Module):
         x += self.param("positions", init, (1, 1 + grid**2, self.dim))
         for i in range(self.depth):
             x = Block(self.heads, self.dtype, name=f"block_{i}")(x, epsilon)
-        return _norm("norm", epsilon)(x)
+        return layer_norm("norm", epsilon)(x)
 
 
-def _norm(name: str, epsilon: Any) -> nn.LayerNorm:
+def layer_norm(name: str, epsilon: Any) -> nn.LayerNorm:
     return nn.LayerNorm(epsilon, use_fast_variance=False, name=name)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
+from lungjax.data.splits import TRANSFER
 from lungjax.evaluation.scores import Result
 from lungjax.io.errors import unknown
 from lungjax.reporting.blocks import (
@@ -16,6 +17,7 @@ from lungjax.reporting.blocks import (
     cell,
     table,
 )
+from lungjax.reporting.breakdowns import by_class, by_device
 from lungjax.reporting.figures import (
     baseline_columns,
     duration,
@@ -80,14 +82,20 @@ def _section(study: Study, baseline: str) -> Iterator[Block]:
         yield Cards([*plots])
     for systems in grouped(shown, lambda s: s.runs[0].results[0]["test_set"]):
         first, about = systems[0], _conditions(systems)
+        every = (result for system in systems for result in system.runs[0].results)
+        sets = [
+            (result, [s for s in systems if results_on(s, result)])
+            for result, *_ in grouped(every, lambda result: result["test_set"])
+        ]
         if len(systems) == 1:
             named = len(study.systems) > 1 or first.labels
             yield _alone(first, f"{first.name}. {about}" if named else about)
         else:
             yield Text(about)
-            every = (result for system in systems for result in system.runs[0].results)
-            for result, *_ in grouped(every, lambda result: result["test_set"]):
-                yield _ranking([s for s in systems if results_on(s, result)], result, baseline)
+            yield from (_ranking(tested, result, baseline) for result, tested in sets)
+        if first.runs[0].protocol in TRANSFER:
+            yield from (by_class(tested, result) for result, tested in sets)
+        yield from by_device(systems)
         for system in systems:
             if system.runs[0].events:
                 events = [run.events for run in system.runs]

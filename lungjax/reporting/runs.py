@@ -24,6 +24,7 @@ _FIGURES = (
     *("task", "split", "unit", "items", "patients", "score", "interval", "sensitivity"),
     *("specificity", "accuracy", "macro_f1", "confusion"),
 )
+_OF_DEVICES = ("device", "items", "score", "sensitivity", "specificity")
 _NEWER = (*BASELINES, "classes", "auroc")
 """A run that an earlier release stored may lack these."""
 
@@ -37,6 +38,7 @@ class Run:
         results: As in `metrics.json`, without single folds. Each has its `patient_counts`, and
             a `test_set`: a fingerprint of the protocol, the items, their labels and their folds.
         shared_patients: How many are known to be in both the training set and the test set.
+        devices: The first result for each stethoscope, if there are several.
     """
 
     seed: int | None
@@ -52,6 +54,7 @@ class Run:
     results: list[Result]
     events: list[Result]
     shared_patients: int = 0
+    devices: list[Result] = dataclasses.field(default_factory=list)
 
 
 def read_run(folder: Path) -> tuple[Settings, Run]:
@@ -82,6 +85,7 @@ def read_run(folder: Path) -> tuple[Settings, Run]:
         ],
         events=metrics.get("events", []),
         shared_patients=metrics["shared_patients"],
+        devices=[{key: each[key] for key in _OF_DEVICES} for each in metrics.get("devices", [])],
     )
 
 

@@ -73,6 +73,11 @@ def print_metrics(metrics: Settings) -> None:
         groups = ("recording", "patient", "device")
         scores = (f"{group} {figure(first[f'{group}_only_score'])}" for group in groups)
         print(f"Score with no audio, from the training labels of the same: {', '.join(scores)}\n")
+    if metrics.get("devices"):
+        keys = ("device", "items", "score", "sensitivity", "specificity")
+        rows = ([each[key] for key in keys] for each in metrics["devices"])
+        print_table(["stethoscope", "items", "Score", "Se", "Sp"], rows)
+        print()
     if metrics.get("events"):
         header = ["events in time", "true", "found", "F-score", "error rate", "F1 at half overlap"]
         print_table(header, (list(scores.values()) for scores in metrics["events"]))

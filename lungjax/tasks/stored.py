@@ -10,11 +10,13 @@ from lungjax.tasks.base import TASKS, Task
 from lungjax.tasks.joint import JointTask
 from lungjax.tasks.manifest import ManifestTask
 from lungjax.tasks.screening import ScreeningTask
+from lungjax.tasks.transfer import TransferTask
 
 FAMILIES: dict[str, type[Task]] = {
     "joint": JointTask,
     "screening": ScreeningTask,
     "manifest": ManifestTask,
+    "transfer": TransferTask,
     "plain": Task,
 }
 _METHODS = [name for name, value in vars(Task).items() if callable(value) and name[0] != "_"]

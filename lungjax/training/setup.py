@@ -19,8 +19,8 @@ from lungjax.settings import Settings, chosen
 from lungjax.tasks import Task, get_task
 from lungjax.training.batches import check_combination
 from lungjax.training.optimizers import make_optimizer
-from lungjax.training.state import init_from, initial_state
-from lungjax.training.step import Context, make_step
+from lungjax.training.state import State, init_from, initial_state
+from lungjax.training.step import Context, first_heads, make_step
 
 
 def earlier_stages(stage: Stage) -> Iterator[tuple[str, Stage]]:
@@ -57,11 +57,15 @@ def first_weights(
     return init_from(weights, source.network.weights, name, fresh)
 
 
-def facts(experiment: Experiment, task: Task, network: Network) -> Settings:
-    """What an augmentation may ask about the run."""
+def facts(experiment: Experiment, task: Task, network: Network, devices: int = 2) -> Settings:
+    """What an augmentation may ask about the run, given the training set's number of devices."""
     classes = tuple(task.classes[index] for index in network.classes)
     return dict(
-        features=experiment.features, classes=classes, frame_labels=tuple(task.frame_labels)
+        features=experiment.features,
+        classes=classes,
+        frame_labels=tuple(task.frame_labels),
+        model_inputs=network.model.batch_inputs(),
+        num_devices=devices,
     )
 
 
@@ -95,13 +99,18 @@ def trace(
         earlier = {role: visit(before) for role, before in earlier_stages(stage)}
         network = blank_network(stage, task, earlier.get("refines"))
         classes = len(network.classes)
-        batch = _batch_like(stage.batch_size, shape, classes, len(task.frame_labels), mesh)
+        batch = batch_like(stage.batch_size, shape, classes, len(task.frame_labels), mesh)
         check_combination(stage, {*batch.keys(), *front_end.gives})
         weights = jax.eval_shape(lambda n: n.random_weights(jax.random.key(0), shape), network)
         optimizer = make_optimizer(stage.optimizer, 100)
-        state = jax.eval_shape(lambda w: initial_state(w, stage.freeze, optimizer), weights)
         context = Context(network, earlier.get("teacher"), np.ones(classes, "f"), np.uint32(0))
         about = facts(experiment, task, network)
+
+        def begin(weights: Weights, context: Context) -> State:
+            heads = first_heads(stage, mesh, about, weights, context, batch)
+            return initial_state(weights | heads, stage.freeze, optimizer, bool(stage.average))
+
+        state = jax.eval_shape(begin, weights, context)
         step = make_step(stage, optimizer, experiment.precision, mesh, about)
         traced.append(step.trace(state, context, batch, 0))  # type: ignore[attr-defined]
         then(stage, replace(network, weights=weights))
@@ -111,7 +120,7 @@ def trace(
     return traced
 
 
-def _batch_like(
+def batch_like(
     size: int, patch: tuple[int, ...], classes: int, frame_labels: int, mesh: Mesh
 ) -> Batch:
     def rows(*shape: int, dtype: Any = np.float32) -> jax.ShapeDtypeStruct:

@@ -29,6 +29,7 @@ from lungjax.training.feed import Source, make_feed
 from lungjax.training.loop import Job, run_job
 from lungjax.training.optimizers import make_optimizer
 from lungjax.training.setup import (
+    batch_like,
     blank_network,
     earlier_stages,
     facts,
@@ -36,7 +37,7 @@ from lungjax.training.setup import (
     stage_classes,
 )
 from lungjax.training.state import initial_state
-from lungjax.training.step import Context, make_step
+from lungjax.training.step import Context, first_heads, make_step
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,7 @@ class FoldData:
     Attributes:
         init_from: The saved model whose weights the last stage starts from.
         commit: Sends `workdir`, which is on this machine, to the run's URL if it has one.
+        observe: Is shown the network at each validation, and has no say in which one is kept.
     """
 
     experiment: Experiment
@@ -58,6 +60,7 @@ class FoldData:
     mesh: Mesh
     init_from: Classifier | None = None
     commit: Callable[[], None] = lambda: None
+    observe: Callable[[Network], None] = lambda network: None
 
     def patches(self, items: np.ndarray) -> PatchSet:
         return PatchSet.of(self.clips, items, self.experiment.patches, self.scale)
@@ -77,7 +80,7 @@ def train_stage(stage: Stage, name: str, at: FoldData) -> tuple[Network, dict[st
     require(counts.any(), f"No training item has any of the classes {', '.join(stage.classes)}.")
     patches = at.patches(items)
     targets = patch_targets(at.dataset, items, patches, at.front_end.hop)
-    sizes = (int(targets.origins[each].max()) + 1 for each in ("patient", "device"))
+    sizes = [int(targets.origins[each].max()) + 1 for each in ("patient", "device")]
     network = blank_network(stage, task, earlier.get("refines"), *sizes)
     steps = stage.steps or math.ceil(stage.epochs * len(patches) / stage.batch_size)
 
@@ -86,22 +89,29 @@ def train_stage(stage: Stage, name: str, at: FoldData) -> tuple[Network, dict[st
     )
     source = at.init_from if stage is experiment else None
     weights = first_weights(network, weights, source, experiment.start)
-    optimizer = make_optimizer(stage.optimizer, steps)
-    state = initial_state(weights, stage.freeze, optimizer)
     size = sum(value.size for path, value in weights.items() if path.startswith("params/"))
     say(f"{name}: {stage.model['name']}, {size:,} parameters, on {len(patches):,} patches.")
 
-    step = make_step(
-        stage, optimizer, experiment.precision, at.mesh, facts(experiment, task, network)
-    )
+    about, shape = facts(experiment, task, network, sizes[1]), at.front_end.patch_shape
     context = Context(network, earlier.get("teacher"), counts, np.uint32(experiment.seed))
     context = devices.replicate(context, at.mesh)
+    like = batch_like(stage.batch_size, shape, len(classes), len(task.frame_labels), at.mesh)
+    heads = first_heads(stage, at.mesh, about, devices.to_host(weights), context, like)
+    optimizer = make_optimizer(stage.optimizer, steps)
+    state = initial_state(
+        weights | devices.to_host(heads), stage.freeze, optimizer, bool(stage.average)
+    )
+    step = make_step(stage, optimizer, experiment.precision, at.mesh, about)
+
+    def with_weights(trained: Weights) -> Network:
+        return replace(network, weights={path: trained[path] for path in weights})
 
     def validate(weights: Weights) -> float | None:
         held = at.fold.validation
+        at.observe(with_weights(weights))
         if not len(held):
             return None
-        outputs = forward(replace(network, weights=weights), at.patches(held), at.mesh)
+        outputs = forward(with_weights(weights), at.patches(held), at.mesh)
         predicted = task.pool(outputs.probabilities, outputs.patches).argmax(axis=1)
         return rounded(task.scores(confusion(task, labels[held], predicted))[0])
 
@@ -117,5 +127,5 @@ def train_stage(stage: Stage, name: str, at: FoldData) -> tuple[Network, dict[st
         commit=at.commit,
     )
     end = run_job(job, state, at.workdir, at.mesh)
-    trained = replace(network, weights=devices.replicate(end.kept, at.mesh))
+    trained = with_weights(devices.replicate(end.kept, at.mesh))
     return trained, histories | {name: end.history}

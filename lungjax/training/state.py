@@ -19,19 +19,25 @@ class State:
     Attributes:
         params: The parameters that get gradients.
         frozen: Frozen parameters, batch statistics and constants.
+        average: The running average of the parameters and batch statistics, if one is kept.
     """
 
     params: Weights
     frozen: Weights
     opt_state: optax.OptState
+    average: Weights = flax.struct.field(default_factory=dict)
 
     @property
     def weights(self) -> Weights:
-        return self.params | self.frozen
+        """Those to validate and keep."""
+        return self.params | self.frozen | self.average
 
 
 def initial_state(
-    weights: Weights, freeze: tuple[str, ...], optimizer: optax.GradientTransformation
+    weights: Weights,
+    freeze: tuple[str, ...],
+    optimizer: optax.GradientTransformation,
+    averaged: bool = False,
 ) -> State:
     names = {path.removeprefix("params/") for path in weights if path.startswith("params/")}
     free = set(names)
@@ -42,7 +48,9 @@ def initial_state(
     require(free, "freeze leaves nothing to train.")
     params = {f"params/{name}": weights[f"params/{name}"] for name in sorted(free)}
     frozen = {path: value for path, value in weights.items() if path not in params}
-    return State(params, frozen, jax.jit(optimizer.init)(params))
+    changing = [path for path in weights if path in params or path.startswith("batch_stats/")]
+    average = {path: weights[path].copy() for path in changing if averaged}
+    return State(params, frozen, jax.jit(optimizer.init)(params), average)
 
 
 def init_from(

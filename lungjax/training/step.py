@@ -13,10 +13,15 @@ from lungjax import devices, losses
 from lungjax.config import Stage
 from lungjax.data.batch import Batch
 from lungjax.inference.network import Network, Weights
+from lungjax.losses.heads import Heads
+from lungjax.losses.terms import have_heads
+from lungjax.models.base import Variables
 from lungjax.training.batches import augment
 from lungjax.training.state import State
 
 Scalars = dict[str, jax.Array]
+HEADS = "loss_heads"
+"""Where, among the parameters, those of the losses' heads are kept."""
 
 
 class Context(NamedTuple):
@@ -53,20 +58,11 @@ def make_step(
     def loss(
         params: Weights, frozen: Weights, context: Context, batch: Batch, key: jax.Array
     ) -> tuple[jax.Array, tuple[Weights, Scalars]]:
-        augment_key, dropout_key = jax.random.split(key)
-        batch = augment(stage, augment_key, batch, facts)
-        batch = jax.lax.with_sharding_constraint(batch, devices.by_rows(mesh))
-        outputs, changed = context.network.model.clone(dtype=jnp.dtype(precision)).apply(
-            unflatten_dict(params | frozen, "/"),
-            context.network.inputs(batch.patches),
-            train=True,
-            rngs={"dropout": dropout_key},
-            mutable=["batch_stats"],
+        variables = unflatten_dict(params | frozen, "/")
+        total_with, changed = _forward(
+            stage, precision, mesh, facts, variables, context, batch, key
         )
-        teacher = context.teacher(batch.patches) if context.teacher else None
-        total, terms = losses.weighted_sum(
-            stage.losses, outputs, counts=context.counts, teacher=teacher, **batch
-        )
+        total, terms = Heads().apply({"params": variables["params"].get(HEADS, {})}, total_with)
         scalars = {"loss": total} | {f"loss/{title}": value for title, value in terms.items()}
         return total, (frozen | flatten_dict(changed, sep="/"), scalars)
 
@@ -92,10 +88,65 @@ def make_step(
             value_fn=value,
             obj_fn=value,
         )
-        state = State(optax.apply_updates(state.params, updates), frozen, opt_state)  # type: ignore[arg-type]
+        params: Any = optax.apply_updates(state.params, updates)
+        rate = 1 - jnp.minimum(stage.average, (1 + number) / (10 + number))  # Forgets the start.
+        average = {n: x + rate * ((params | frozen)[n] - x) for n, x in state.average.items()}
+        state = State(params, frozen, opt_state, average)
         return state, scalars | {"gradient_norm": optax.tree.norm(gradients)}
 
     return jax.jit(step, donate_argnums=0, out_shardings=devices.everywhere(mesh))
+
+
+def first_heads(
+    stage: Stage,
+    mesh: Mesh,
+    facts: Mapping[str, Any],
+    weights: Weights,
+    context: Context,
+    like: Batch,
+) -> Weights:
+    """Random weights for the heads of the stage's losses, given a batch of shapes."""
+
+    def draw(weights: Weights, context: Context) -> Weights:
+        batch = jax.tree.map(lambda x: jnp.zeros(x.shape, x.dtype)[: stage.batch_size], like)
+        variables, key = unflatten_dict(weights, "/"), jax.random.key(context.seed)
+        total_with, _ = _forward(stage, "float32", mesh, facts, variables, context, batch, key)
+        return flatten_dict({"params": {HEADS: Heads().init(key, total_with)["params"]}}, sep="/")
+
+    if not have_heads(stage.losses):
+        return {}
+    return jax.jit(draw, out_shardings=devices.everywhere(mesh))(weights, context)
+
+
+def _forward(
+    stage: Stage,
+    precision: str,
+    mesh: Mesh,
+    facts: Mapping[str, Any],
+    variables: Variables,
+    context: Context,
+    batch: Batch,
+    key: jax.Array,
+) -> tuple[Callable[..., tuple], Variables]:
+    """Augments, and runs the model: the losses as a function of their heads, and new statistics."""
+    augment_key, dropout_key = jax.random.split(key)
+    batch = augment(stage, augment_key, batch, facts)
+    batch = jax.lax.with_sharding_constraint(batch, devices.by_rows(mesh))
+    model = context.network.model.clone(dtype=jnp.dtype(precision))
+    outputs, changed = model.apply(
+        variables,
+        context.network.inputs(batch.patches),
+        train=True,
+        rngs={"dropout": dropout_key},
+        mutable=["batch_stats"],
+        **{name: batch[name] for name in model.batch_inputs() if name in batch},
+    )
+    teacher = context.teacher(batch.patches) if context.teacher else None
+    given = dict(counts=context.counts, teacher=teacher, num_devices=facts.get("num_devices"))
+    return (
+        lambda heads: losses.weighted_sum(stage.losses, outputs, heads=heads, **given, **batch),
+        changed,
+    )
 
 
 def _in_parts(

@@ -48,3 +48,12 @@ def test_patches_are_scaled_by_the_training_items_and_averaged_by_item():
     values = patches.read(np.arange(4)).reshape(4, 2)
     assert values.tolist() == [[-1.5, -1], [-0.5, 0], [0.5, 1], [-1, 1]]
     assert patches.average(values).tolist() == [[-0.5, 0], [-1, 1]]
+
+
+def test_a_clip_fades_in_and_out_before_it_is_repeated():
+    features = dict(name="log_mel", sample_rate=4000, bands=8, window=64, hop=32)
+    clip = np.sin(np.arange(2000, dtype=np.float32))
+    ramp = np.interp(np.arange(2000) + 0.5, [0, 400, 1600, 2000], [0, 1, 1, 0]).astype("f")
+    faded = FrontEnd(features, Patches(repeat_to=1.0, fade=0.1), {})(clip)
+    by_hand = FrontEnd(features, Patches(repeat_to=1.0), {})(clip * ramp)
+    np.testing.assert_allclose(faded, by_hand, atol=0.1)

@@ -7,7 +7,7 @@ import pytest
 from lungjax import InputError
 from lungjax.config import Split
 from lungjax.data.dataset import Dataset, Item
-from lungjax.data.splits import PROTOCOLS, make_folds
+from lungjax.data.splits import PROTOCOLS, TRANSFER, make_folds
 from lungjax.tasks import TASKS
 from tfds_builders.records import Recording
 
@@ -25,7 +25,7 @@ def random_dataset(seed, no_split=""):
 
 
 @pytest.mark.parametrize("seed", range(4))
-@pytest.mark.parametrize("protocol", sorted(set(PROTOCOLS) - {"training_holdout"}))
+@pytest.mark.parametrize("protocol", sorted(set(PROTOCOLS) - {"training_holdout", *TRANSFER}))
 def test_the_sets_are_disjoint(protocol, seed):
     dataset = random_dataset(seed)
     folds = make_folds(dataset, Split(protocol, seed=seed))

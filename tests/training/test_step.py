@@ -75,3 +75,16 @@ def test_an_optimiser_that_searches_along_a_line_is_given_the_loss():
     context = Context(NETWORK, None, np.ones(3), np.uint32(0))
     state, first = step(state, context, BATCH, 0)
     assert step(state, context, BATCH, 1)[1]["loss"] < first["loss"] - 0.05
+
+
+def test_the_average_follows_the_weights_and_soon_forgets_the_start():
+    stage, optimizer = Stage(model=MODEL, batch_size=6, average=0.75), optax.sgd(1.0)
+    step = make_step(stage, optimizer, "float32", devices.make_mesh())
+    context = Context(NETWORK, None, np.ones(3), np.uint32(0))
+    for number, kept in ((0, 0.1), (1000, 0.75)):
+        state, _ = step(
+            initial_state(random_weights(), (), optimizer, True), context, BATCH, number
+        )
+        for path, before in random_weights().items():
+            expected = kept * before + (1 - kept) * state.params[path]
+            np.testing.assert_allclose(state.weights[path], expected, atol=1e-6)
