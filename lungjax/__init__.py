@@ -15,6 +15,7 @@ _HOMES = {
     "InputError": "lungjax.io.errors",
     "audit": "lungjax.data.auditing",
     "available": "lungjax.listing",
+    "calibrate": "lungjax.runs.calibrate",
     "evaluate": "lungjax.runs.evaluate",
     "experiment": "lungjax.config",
     "load": "lungjax.inference.saved_model",

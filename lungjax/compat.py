@@ -51,14 +51,18 @@ LOSS_ARGUMENTS = {"marks": "frame_logits", "marked": "frame_targets"}
 ORDERED = "augmentations_in_order"
 """The entry of a run's `config.json` which says that its augmentations run as they are written."""
 
+_REPLACED_MODELS = {("stethonet", "d9494030298ddc47"): "stethonet-v1"}
+"""By the name and the fingerprint that a run started from: what that model is called now."""
+
 _SETTINGS = {"init_from": "start"}
 _MODEL_SETTINGS = {"stethonet": {"dynamic_range_db": "depth"}}
 _NEW_DEFAULTS = {
     "average": 0.0,
+    "breathing": "",
     "columns": "",
     "optimizer": {"name": "adamw", "options": {}},
     "patches": {"fade": 0.0},
-    "split": {"train_on": ()},
+    "split": {"train_on": (), "calibration_folds": 0, "weak_labels": False},
 }
 
 
@@ -84,7 +88,9 @@ def config_of(record: Settings) -> Settings:
     def sort(stage: Settings) -> Settings:
         return stage | {"augmentations": dict(sorted(stage.get("augmentations", {}).items()))}
 
-    return record["config"] if ORDERED in record else _each_stage(record["config"], sort)
+    config = record["config"] if ORDERED in record else _each_stage(record["config"], sort)
+    start = config.get("start"), record.get("fingerprints", {}).get("start")
+    return config | {"start": _REPLACED_MODELS[start]} if start in _REPLACED_MODELS else config
 
 
 def without_new_defaults(config: Settings) -> Settings:

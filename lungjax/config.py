@@ -32,6 +32,10 @@ class Split:
         validation_share: The share of the training set's patients held out for validation.
         seed: Apart from the training seed, so that seeds of a system share their test set.
         train_on: The corpora that `cross_corpus` trains on.
+        calibration_folds: If not 0, the training set is cut into so many folds of patients, and
+            a model is trained without each. Their predictions then take the validation patients'
+            place in a task's calibration and thresholds.
+        weak_labels: Whether to train on the recordings that a task leaves out as weakly labelled.
     """
 
     protocol: str = "official"
@@ -41,12 +45,18 @@ class Split:
     validation_share: float = 0.15
     seed: int = 0
     train_on: tuple[str, ...] = ()
+    calibration_folds: int = 0
+    weak_labels: bool = False
 
     def __post_init__(self) -> None:
         require(self.folds >= 2, "split.folds must be at least 2.")
         require(0 < self.test_share < 1, "split.test_share must lie between 0 and 1.")
         require(self.test_patients >= 1, "split.test_patients must be at least 1.")
         require(0 <= self.validation_share < 1, "split.validation_share must lie in [0, 1).")
+        require(
+            self.calibration_folds > 1 or not self.calibration_folds,
+            "split.calibration_folds must be 0, or 2 or more.",
+        )
         require(self.seed >= 0, "split.seed must not be negative.")
 
 
@@ -165,6 +175,8 @@ class Experiment(Stage):
         start: Also called `init_from`: a saved model to fine-tune. It supplies `model`,
             `features` and `patches`, but for the settings given here.
         inherit: Whether `start` supplies its weights too. If not, it is trained from scratch.
+        breathing: A saved model of the task `breathing`, or one that holds such a model. It is
+            saved with this one, to find its breaths and to turn away other sounds.
         features: The arguments of `lungjax.features.stack`.
         cycles: The settings of `lungjax.features.find_cycles`, for tasks that find their own.
         precision: The type that training computes in. Testing always uses float32.
@@ -177,6 +189,7 @@ class Experiment(Stage):
     columns: str = ""
     start: str = ""
     inherit: bool = True
+    breathing: str = ""
     features: Settings = field(default_factory=dict)
     patches: Patches = Patches()
     cycles: Settings = field(default_factory=dict)

@@ -17,9 +17,10 @@ def test_the_code_of_extending_is_that_of_the_example_package():
         assert code == (ROOT / "examples/ward" / name).read_text(), name
 
 
-def test_the_api_reference_is_that_of_the_docstrings():
-    page = runpy.run_path(str(ROOT / "docs/api.py"))["page"]()
-    assert page == (ROOT / "docs/api.md").read_text(), "Run python docs/api.py"
+@pytest.mark.parametrize("name", ["api", "leaderboard"])
+def test_a_generated_page_is_up_to_date(name):
+    page = runpy.run_path(str(ROOT / f"docs/{name}.py"))["page"]()
+    assert page == (ROOT / f"docs/{name}.md").read_text(), f"Run python docs/{name}.py"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -7,7 +7,7 @@ import lungjax
 NAMES = re.compile("stethonet|icbhi|sprsound|kauh|hf_lung", re.IGNORECASE)
 # The definitions, their registries, the default model's name, and the released names.
 OWNERS = re.compile(
-    r"tasks/(__init__|icbhi|sprsound|kauh|hf_lung|screening|joint|transfer)"
+    r"tasks/(__init__|icbhi|sprsound|kauh|hf_lung|screening|joint|transfer|breathing)"
     r"|models/(__init__|stethonet)|inference/bundled|compat"
 )
 

@@ -18,7 +18,10 @@ from lungjax.io.errors import InputError, unknown
 from lungjax.io.plugins import import_code
 from lungjax.training.stopping import DivergedError, PreemptedError
 
-COMMANDS = ("train", "sweep", "report", "list", "audit", "evaluate", "predict", "score", "export")
+COMMANDS = (
+    *("train", "sweep", "report", "list", "audit"),
+    *("evaluate", "predict", "calibrate", "score", "export"),
+)
 _MODULES = {"list": "listing"}  # A submodule called `list` would hide the built-in here.
 
 

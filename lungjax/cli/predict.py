@@ -14,7 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--model", default=DEFAULT, help=f"a run, a saved model, or a bundled one ({DEFAULT})"
     )
     parser.add_argument("--task", default="", help="one of the tasks that the model predicts")
-    formats = ("table", "json", "csv", "audacity", "challenge")
+    formats = ("table", "json", "csv", "html", "audacity", "challenge")
     parser.add_argument("--format", choices=formats, default="table")
     parser.add_argument("--out", metavar="PATH", help="write here, not to the screen")
     parser.add_argument("--plot", metavar="DIR", help="draw each file here, as a PNG")
@@ -23,6 +23,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from lungjax.io.progress import say
 
+    if args.format == "html" and not args.out and sys.stdout.isatty():
+        raise InputError("--format=html writes a page with the audio in it: add --out=PAGE.html.")
     errors = []
 
     def on_error(error: InputError) -> None:

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 from lungjax.data.added_sounds import added_sounds
 from lungjax.data.batch import Batch
 from lungjax.data.mixing import concatenate, freq_mixstyle, patch_mix, two_views
+from lungjax.data.other_sounds import distractors, other_sounds
 from lungjax.declarations import declare
 from lungjax.features.base import FLOOR
 from lungjax.settings import require
@@ -92,6 +93,28 @@ def shift(key: jax.Array, batch: Batch, *, bands: int = 2) -> Batch:
     return batch.replace(patches=moved)
 
 
+@declare(needs=["decibels"])
+def tempo(
+    key: jax.Array, batch: Batch, *, slowest: float = 0.8, fastest: float = 1.25, cut: float = 0.0
+) -> Batch:
+    """Plays each patch faster or slower, at the same pitch. Silence follows if it ends early.
+
+    Args:
+        cut: The chance that it also ends at a random time, as a short clip would.
+    """
+    require(0 < slowest <= fastest, "augmentations.tempo needs 0 < slowest <= fastest.")
+    rows, _, frames, _ = batch.patches.shape
+    speeds, cuts, ends = jax.random.uniform(key, (3, rows, 1))
+    sources = jnp.round(jnp.arange(frames) * slowest * (fastest / slowest) ** speeds).astype(int)
+    kept = sources < frames * jnp.where(cuts < cut, 0.1 + 0.9 * ends**2, 1)
+    sources = sources.clip(0, frames - 1)
+    patches = jax.vmap(lambda patch, source: patch[:, source])(batch.patches, sources)
+    if batch.frame_targets is not None:
+        moved = jax.vmap(lambda targets, source: targets[source])(batch.frame_targets, sources)
+        batch = batch.replace(frame_targets=moved * kept[..., None, None])
+    return batch.replace(patches=jnp.where(kept[:, None, :, None], patches, FLOOR))
+
+
 def spec_augment(
     key: jax.Array, batch: Batch, *, masks: int = 2, bands: float = 0.3, frames: float = 0.16
 ) -> Batch:
@@ -123,11 +146,14 @@ def spec_augment(
 AUGMENTATIONS: dict[str, Callable[..., Batch]] = {
     "added_sounds": added_sounds,
     "concatenate": concatenate,
+    "distractors": distractors,
     "freq_mixstyle": freq_mixstyle,
     "mixup": mixup,
+    "other_sounds": other_sounds,
     "patch_mix": patch_mix,
     "shift": shift,
     "spec_augment": spec_augment,
     "stethoscope": stethoscope,
+    "tempo": tempo,
     "two_views": two_views,
 }

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -21,11 +21,13 @@ class Fold:
 
     Attributes:
         tests: The parts of the test set, by the name that results give as their `split`.
+        weak: The training patients' items that the task does not train on. They may calibrate.
     """
 
     train: np.ndarray
     validation: np.ndarray
     tests: Tests
+    weak: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
 
     @property
     def training_set(self) -> np.ndarray:
@@ -34,7 +36,9 @@ class Fold:
 
 def make_folds(dataset: Dataset, split: Split) -> list[Fold]:
     """Unlabelled items train, unless they are a test split's or their patient is held out."""
-    trainable = np.array([dataset.task.trains_on(item) for item in dataset.items])
+    trainable = (
+        np.array([dataset.task.trains_on(item) for item in dataset.items]) | split.weak_labels
+    )
     unlabelled = np.flatnonzero(dataset.labels == UNLABELLED)
     unlabelled = unlabelled[
         [dataset.task.split(dataset.items[i].recording) in ("", "train") for i in unlabelled]
@@ -46,8 +50,20 @@ def make_folds(dataset: Dataset, split: Split) -> list[Fold]:
         apart = dataset.patients[np.concatenate([train[held], *tests.values()])]
         extra = unlabelled[~np.isin(dataset.patients[unlabelled], apart)]
         items = np.concatenate([train[~held], extra])
-        folds.append(Fold(items[trainable[items]], train[held], tests))
+        folds.append(Fold(items[trainable[items]], train[held], tests, items[~trainable[items]]))
     return folds
+
+
+def calibration_folds(dataset: Dataset, fold: Fold, split: Split) -> list[Fold]:
+    """Folds within a fold's training set, which test each of its labelled items once."""
+    items = np.union1d(fold.training_set, fold.weak)
+    items = items[dataset.labels[items] != UNLABELLED]
+    inner = []
+    for _, tests in _patient_folds(dataset, items, replace(split, folds=split.calibration_folds)):
+        (held,) = tests.values()
+        others = ~np.isin(dataset.patients[fold.train], dataset.patients[held])
+        inner.append(Fold(fold.train[others], held[:0], tests))
+    return inner
 
 
 def divide(dataset: Dataset, split: Split) -> list[Division]:
@@ -141,6 +157,17 @@ def cross_corpus(dataset: Dataset, split: Split) -> list[Division]:
     return [(np.flatnonzero(train), {"test": np.flatnonzero(test)})]
 
 
+def training_cross_corpus(dataset: Dataset, split: Split) -> list[Division]:
+    """`cross_corpus`, but tested on the other corpora's training sets: for choosing a recipe."""
+    ((train, _),) = cross_corpus(dataset, split)
+    others = [
+        item.recording.corpus not in split.train_on
+        and dataset.task.split(item.recording) == "train"
+        for item in dataset.items
+    ]
+    return [(train, {"test": np.flatnonzero(others)})]
+
+
 def leave_device_out(dataset: Dataset, split: Split) -> list[Division]:
     """Each stethoscope is tested in one fold. Nobody who was recorded with it trains that fold."""
     masks = [dataset.devices == name for name in np.unique(dataset.devices)]
@@ -153,7 +180,7 @@ def leave_device_out(dataset: Dataset, split: Split) -> list[Division]:
     ]
 
 
-TRANSFER = (cross_corpus.__name__, leave_device_out.__name__)
+TRANSFER = ("cross_corpus", "training_cross_corpus", "leave_device_out")
 """The protocols that test on stethoscopes which were not trained on."""
 PROTOCOLS: dict[str, Callable[[Dataset, Split], list[Division]]] = {
     protocol.__name__: protocol
@@ -166,6 +193,7 @@ PROTOCOLS: dict[str, Callable[[Dataset, Split], list[Division]]] = {
         random_holdout,
         training_holdout,
         cross_corpus,
+        training_cross_corpus,
         leave_device_out,
     )
 }

@@ -1,13 +1,14 @@
-"""Fits a model's calibrations and event thresholds on the validation patients."""
+"""Fits a model's calibrations and event thresholds on patients that it was not trained on."""
 
 import dataclasses
+from collections.abc import Sequence
 
 import numpy as np
 
 from lungjax.data.dataset import Dataset
 from lungjax.evaluation.events import event_scores
+from lungjax.inference.breathing import Breathing
 from lungjax.inference.classifier import Classifier
-from lungjax.inference.detection import detect, timelines
 from lungjax.inference.network import PatchOutputs
 from lungjax.tasks.pooling import Calibration
 from lungjax.tasks.scoring import confusion, rounded
@@ -30,7 +31,11 @@ def calibrate(
     for task, rows, _ in parts:
         if not calibrations or len(set(dataset.patients[items[rows]])) >= LEAST_PATIENTS:
             calibrations[task.name] = model.task.fit_calibration(
-                task, outputs.probabilities, outputs.patches, dataset.labels_in(task, items)
+                task,
+                outputs.probabilities,
+                outputs.patches,
+                dataset.labels_in(task, items),
+                dataset.devices[items],
             )
     model = dataclasses.replace(model, calibrations=calibrations)
     scores = [
@@ -44,23 +49,26 @@ def calibrate(
 
 
 def fit_thresholds(
-    dataset: Dataset, items: np.ndarray, outputs: PatchOutputs, hop: float
+    model: Classifier,
+    dataset: Dataset,
+    items: np.ndarray,
+    outputs: PatchOutputs,
+    breathing: Sequence[Breathing] = (),
 ) -> dict[str, float]:
     """For each frame label that occurs in `items`, the threshold with the best F-score."""
     task, rows = dataset.task, dataset.timed(items)
     if outputs.frame_probabilities is None or not len(rows):
         return {}
-    lines = timelines(outputs.patches, outputs.frame_probabilities)
+    spans = [(dataset.items[i].start, dataset.items[i].end) for i in items]
     recordings = [dataset.items[i].recording for i in items[rows]]
-    thresholds = {}
-    for column, label in enumerate(task.frame_labels):
-        scores = []
-        for threshold in THRESHOLDS:
-            found = [
-                detect(lines[row][:, column], label, threshold, hop, recording.duration)
-                for row, recording in zip(rows, recordings, strict=True)
-            ]
-            scores.append(event_scores(task, label, recordings, found)["f_score"])
-        if scores[0] is not None:
-            thresholds[label] = float(THRESHOLDS[np.argmax(scores)])
-    return thresholds
+    scores: dict[str, list] = {label: [] for label in task.frame_labels}
+    for threshold in THRESHOLDS:
+        trial = dataclasses.replace(model, thresholds=dict.fromkeys(scores, threshold))
+        events = trial.events(outputs, spans, breathing)
+        for label, each in scores.items():
+            each.append(event_scores(task, label, recordings, [events[r] for r in rows])["f_score"])
+    return {
+        label: float(THRESHOLDS[np.argmax(each)])
+        for label, each in scores.items()
+        if each[0] is not None
+    }

@@ -12,7 +12,7 @@ from lungjax.data.dataset import Dataset
 from lungjax.data.splits import Division, divide
 from lungjax.evaluation import caveats
 from lungjax.evaluation.baselines import BASELINES, predict_without_audio
-from lungjax.evaluation.events import event_scores
+from lungjax.evaluation.events import breathing_in, event_scores
 from lungjax.evaluation.predictions import Predictions, one_class_warnings, results
 from lungjax.evaluation.scores import auroc, summarize
 from lungjax.inference.classifier import Classifier
@@ -88,7 +88,7 @@ def test(
         "warnings": warnings + one_class_warnings(found),
         "results": found,
         "devices": _by_device(dataset, tested[0]),
-        "events": _events(dataset, folds),
+        "events": _events(dataset, folds, mesh),
     }, tested
 
 
@@ -146,12 +146,14 @@ def _tested(task: Task, dataset: Dataset, folds: Sequence[TestedFold]) -> Tested
     return Tested(predictions, items, *rest) if len(items) else None
 
 
-def _events(dataset: Dataset, folds: Sequence[TestedFold]) -> list[Settings]:
+def _events(dataset: Dataset, folds: Sequence[TestedFold], mesh: Mesh) -> list[Settings]:
     """How well each frame label is found in the pooled test set's annotated recordings."""
     recordings, found = [], []
     for fold in folds:
         spans = [(dataset.items[i].start, dataset.items[i].end) for i in fold.items]
-        events = fold.model.events(fold.outputs, spans)
+        events = fold.model.events(
+            fold.outputs, spans, breathing_in(fold.model, dataset, fold.items, mesh)
+        )
         for row in dataset.timed(fold.items):
             if not fold.splits[row].startswith(dataset.task.unpooled):
                 recordings.append(dataset.items[fold.items[row]].recording)

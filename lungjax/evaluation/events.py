@@ -1,12 +1,18 @@
 """Scores for events in time, one label at a time (Mesaros et al., 2016, as in `sed_eval`)."""
 
+import dataclasses
 from collections.abc import Sequence
 
 import numpy as np
+from jax.sharding import Mesh
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
+from lungjax.data.dataset import Dataset
+from lungjax.data.feature_cache import cached_features
 from lungjax.evaluation.scores import Result
+from lungjax.inference.breathing import Breathing
+from lungjax.inference.classifier import Classifier
 from lungjax.inference.detection import Detection
 from lungjax.tasks import Task
 from tfds_builders.records import Recording
@@ -14,6 +20,21 @@ from tfds_builders.records import Recording
 COLLAR = 0.2
 """Seconds by which a start may be off. An end may be too, or by `END_SHARE` of the true length."""
 END_SHARE = 0.5
+
+
+def breathing_in(
+    model: Classifier, dataset: Dataset, items: np.ndarray, mesh: Mesh
+) -> list[Breathing]:
+    """What the model's `breathing` finds in each of the timed `items`; nothing if it has none."""
+    rows = dataset.timed(items)
+    if not model.breathing or not len(rows):
+        return []
+    timed = dataclasses.replace(dataset, items=tuple(dataset.items[i] for i in items[rows]))
+    clips = cached_features(timed, model.breathing.front_end)
+    outputs = model.breathing.forward(clips, np.arange(len(rows)), mesh)
+    found = model.breathing.follow_breathing(outputs, [item.end for item in timed.items])
+    by_row = dict(zip(rows, found, strict=True))
+    return [by_row.get(row, Breathing(reason="not timed")) for row in range(len(items))]
 
 
 def event_scores(

@@ -1,6 +1,6 @@
 """A trained system, and its prediction for a sound."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -15,6 +15,7 @@ from lungjax.config import Split
 from lungjax.data.clips import Clips
 from lungjax.data.front_end import FrontEnd, patch_starts
 from lungjax.data.patches import PatchSet, Scale
+from lungjax.inference.breathing import Breathing, follow, sounds_in
 from lungjax.inference.detection import Detection, detect, timelines
 from lungjax.inference.network import SMALL_BATCH, Network, PatchOutputs, forward
 from lungjax.io.errors import InputError
@@ -31,12 +32,14 @@ PATCHES_AT_ONCE = 256
 
 @dataclass(frozen=True)
 class Prediction:
-    """The prediction for one sound. Silence and white noise get `no usable signal`, and zeros.
+    """The prediction for one sound. One that is turned away gets `no usable signal`, and zeros.
 
     Attributes:
         file: Empty for samples that came from no file.
         duration: In seconds.
         probabilities: By class.
+        breaths_per_minute: None where the breathing is unclear, or the model does not follow it.
+        reason: Why the label is `no usable signal`; otherwise None.
     """
 
     file: str
@@ -44,16 +47,24 @@ class Prediction:
     label: str
     probabilities: dict[str, float]
     events: tuple[Detection, ...] = ()
+    breaths_per_minute: float | None = None
+    reason: str | None = None
 
 
 @dataclass(frozen=True)
 class _Prepared:
-    """A sound's segments, each with its `[frames, bands, channels]`. None if it has no signal."""
+    """A sound's segments, each with its `[frames, bands, channels]`. None if it has a `reason`.
+
+    Attributes:
+        whole: The features of all of it, for the model that follows its breathing.
+    """
 
     file: str
     duration: float
     spans: list[tuple[float, float]]
     features: list[np.ndarray]
+    reason: str | None = None
+    whole: np.ndarray | None = None
 
 
 @formerly(heard="trained_on")
@@ -82,6 +93,8 @@ class Classifier:
     Attributes:
         calibrations: Of a calibrated task, by the name of the task that each is for.
         thresholds: For each frame label that the model finds in time.
+        breathing: A model of the task `breathing`. It finds the breaths, in which this one then
+            finds its sounds, and it turns away what holds none.
     """
 
     task: Task
@@ -91,6 +104,7 @@ class Classifier:
     origin: Origin
     calibrations: dict[str, Calibration] = field(default_factory=dict)
     thresholds: dict[str, float] = field(default_factory=dict)
+    breathing: "Classifier | None" = None
 
     def __repr__(self) -> str:
         return f"Classifier({type(self.network.model).__name__}, task={self.task.name!r})"
@@ -103,6 +117,8 @@ class Classifier:
     @property
     def event_labels(self) -> tuple[str, ...]:
         """The labels that the events of a prediction can have."""
+        if self.breathing:
+            return tuple(self.task.frame_labels)
         return (*(self.task.classes if self.task.segmented else ()), *self.thresholds)
 
     def predict(
@@ -161,31 +177,73 @@ class Classifier:
         return self.calibrations.get(task.name) or next(iter(self.calibrations.values()), None)
 
     def events(
-        self, outputs: PatchOutputs, spans: list[tuple[float, float]]
+        self,
+        outputs: PatchOutputs,
+        spans: list[tuple[float, float]],
+        breathing: Sequence[Breathing] = (),
+        task: Task | None = None,
     ) -> list[tuple[Detection, ...]]:
-        """What the frame-level head finds in each item, given the items' starts and ends."""
-        if outputs.frame_probabilities is None or not self.thresholds:
+        """What the frame-level head finds in each item, given the items' starts and ends.
+
+        Args:
+            breathing: What `follow_breathing` gave for each item. The events are then its breaths,
+                and those among them that hold the sounds of the prediction for `task`.
+        """
+        if outputs.frame_probabilities is None or not (self.thresholds or breathing):
             return [()] * len(spans)
-        lines, hop = timelines(outputs.patches, outputs.frame_probabilities), self.front_end.hop
-        return [
-            tuple(
-                replace(event, start=start + event.start, end=start + event.end)
-                for label, column in zip(self.task.frame_labels, line.T, strict=True)
-                if label in self.thresholds
-                for event in detect(column, label, self.thresholds[label], hop, end - start)
+        task, hop, found = task or self.tasks[0], self.front_end.hop, []
+        labels = self.pool(outputs, task)[1]
+        for row, line in enumerate(timelines(outputs.patches, outputs.frame_probabilities)):
+            (start, end), lines = spans[row], dict(zip(self.task.frame_labels, line.T, strict=True))
+            if breathing:
+                events = list(breathing[row].breaths)
+                if labels[row] in task.abnormal and not breathing[row].reason:
+                    label = task.classes[labels[row]]
+                    events += sounds_in(events, lines, self.thresholds, label, hop, end - start)
+            else:
+                events = [
+                    event
+                    for label in lines
+                    if label in self.thresholds
+                    for event in detect(
+                        lines[label], label, self.thresholds[label], hop, end - start
+                    )
+                ]
+            found.append(
+                tuple(replace(e, start=start + e.start, end=start + e.end) for e in events)
             )
-            for line, (start, end) in zip(lines, spans, strict=True)
+        return found
+
+    def follow_breathing(
+        self, outputs: PatchOutputs, durations: Sequence[float]
+    ) -> list[Breathing]:
+        """For a model of the task `breathing`: what its `outputs` say of each item."""
+        assert outputs.frame_probabilities is not None
+        curves = timelines(outputs.patches, outputs.frame_probabilities)
+        chances = (
+            dict(zip(self.task.classes, row, strict=True))
+            for row in self.pool(outputs, self.task)[0]
+        )
+        return [
+            follow(each, lines, self.front_end.hop, end)
+            for each, lines, end in zip(chances, curves, durations, strict=True)
         ]
 
     def _prepare(self, file: str, samples: np.ndarray, silent: bool) -> _Prepared:
         rate = self.front_end.rate
         duration = len(samples) / rate
-        if silent or not len(samples) or audio.is_white_noise(samples, rate):
-            return _Prepared(file, duration, [], [])
+        if silent or not len(samples):
+            return _Prepared(file, duration, [], [], "silence")
+        if audio.is_white_noise(samples, rate):
+            return _Prepared(file, duration, [], [], "white noise")
         waveform = Waveform(duration, rate, lambda: samples, self.front_end.find_cycles)
         spans = self.task.segments(waveform) or [(0.0, duration)]
         features = [self.front_end(audio.cut(samples, rate, *span)) for span in spans]
-        return _Prepared(file, duration, spans, features)
+        if not self.breathing:
+            return _Prepared(file, duration, spans, features)
+        front_end = self.breathing.front_end
+        whole = front_end(audio.resample(samples, rate, front_end.rate))
+        return _Prepared(file, duration, spans, features, whole=whole)
 
     def _groups(
         self, files: Iterable[Path], on_error: Callable[[InputError], object] | None
@@ -223,19 +281,39 @@ class Classifier:
         self, sounds: list[_Prepared], task: Task, full_batches: bool = False
     ) -> list[Prediction]:
         rows: Iterator[tuple] = iter(())
-        if spans := [span for sound in sounds for span in sound.spans]:
-            clips = Clips.of([clip for sound in sounds for clip in sound.features])
-            patches = PatchSet.of(clips, np.arange(len(spans)), self.front_end.patches, self.scale)
-            mesh = devices.make_mesh(jax.local_devices()[:1])
-            outputs = forward(self.network, patches, mesh, full_batches)
-            rows = zip(*self.pool(outputs, task), self.events(outputs, spans), strict=True)
-        return [self._join(sound, [next(rows) for _ in sound.spans], task) for sound in sounds]
+        usable, breathing = [sound for sound in sounds if not sound.reason], []
+        if usable:
+            if self.breathing:
+                outputs = self.breathing._forward([s.whole for s in usable], full_batches)
+                breathing = self.breathing.follow_breathing(outputs, [s.duration for s in usable])
+            outputs = self._forward([clip for s in usable for clip in s.features], full_batches)
+            events = self.events(outputs, [x for s in usable for x in s.spans], breathing, task)
+            rows = zip(*self.pool(outputs, task), events, strict=True)
+        followed = iter(breathing or [Breathing()] * len(usable))
+        return [
+            self._join(
+                sound,
+                [next(rows) for _ in sound.spans],
+                Breathing(reason=sound.reason) if sound.reason else next(followed),
+                task,
+            )
+            for sound in sounds
+        ]
 
-    def _join(self, sound: _Prepared, rows: list[tuple], task: Task) -> Prediction:
+    def _forward(self, features: list, full_batches: bool) -> PatchOutputs:
+        clips, items = Clips.of(features), np.arange(len(features))
+        patches = PatchSet.of(clips, items, self.front_end.patches, self.scale)
+        return forward(
+            self.network, patches, devices.make_mesh(jax.local_devices()[:1]), full_batches
+        )
+
+    def _join(
+        self, sound: _Prepared, rows: list[tuple], breathing: Breathing, task: Task
+    ) -> Prediction:
         """One prediction from the probabilities, class and events of each of a sound's segments."""
-        if not rows:
+        if breathing.reason:
             zeros = dict.fromkeys(task.classes, 0.0)
-            return Prediction(sound.file, sound.duration, NO_SIGNAL, zeros)
+            return Prediction(sound.file, sound.duration, NO_SIGNAL, zeros, reason=breathing.reason)
         each, labels, found = zip(*rows, strict=True)
         events = [event for segment in found for event in segment]
         if self.task.segmented:
@@ -246,4 +324,6 @@ class Classifier:
         events.sort(key=lambda event: event.start)
         probabilities = dict(zip(task.classes, np.mean(each, axis=0).tolist(), strict=True))
         label = task.classes[majority(np.array(labels))]
-        return Prediction(sound.file, sound.duration, label, probabilities, tuple(events))
+        return Prediction(
+            sound.file, sound.duration, label, probabilities, tuple(events), breathing.per_minute
+        )

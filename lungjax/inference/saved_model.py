@@ -28,19 +28,8 @@ Arrays = dict[str, np.ndarray]
 
 
 def save(classifier: Classifier, folder: Path) -> None:
-    arrays = {f"scale/{name}": value for name, value in vars(classifier.scale).items()}
-    origin = dataclasses.asdict(classifier.origin)
-    description = {
-        "format": MODEL_FORMAT,
-        "task": classifier.task.name,
-        "classes": classifier.task.classes,
-        "definition": describe(classifier.task),
-        **dataclasses.asdict(classifier.front_end),
-        "network": _describe(classifier.network, "", arrays),
-        "readouts": {name: dataclasses.asdict(r) for name, r in classifier.calibrations.items()},
-        "thresholds": classifier.thresholds,
-        "origin": origin | {"heard": origin.pop("trained_on")},
-    }
+    arrays: Arrays = {}
+    description = {"format": MODEL_FORMAT} | _description(classifier, "", arrays)
     folder.mkdir(parents=True)
     (folder / "weights.safetensors").write_bytes(safetensors.numpy.save(arrays))
     (folder / "model.json").write_text(to_json(description))
@@ -67,20 +56,7 @@ def load(model: str | Path = DEFAULT) -> Classifier:
     except (OSError, safetensors.SafetensorError) as error:
         raise InputError(f"{file}: cannot be read ({error}).") from None
     try:
-        task = _task(stored)
-        patches = Patches(**checked(Patches, stored["patches"], "patches."))
-        front_end = FrontEnd(stored["features"], patches, stored["cycles"])
-        shape = front_end.patch_shape
-        scale_shape = (shape[0] + patches.crop, shape[2])
-        scale = Scale(*(_take(arrays, f"scale/{n}", scale_shape) for n in ("mean", "deviation")))
-        network = _rebuild(stored["network"], "", arrays, len(task.classes), shape)
-        stored["origin"]["trained_on"] = stored["origin"].pop("heard")
-        origin = Origin(**checked(Origin, stored["origin"], "origin."))
-        calibrations = {
-            n: Calibration(**checked(Calibration, r, "")) for n, r in stored["readouts"].items()
-        }
-        thresholds = stored["thresholds"]
-        return Classifier(task, front_end, scale, network, origin, calibrations, thresholds)
+        return _classifier(stored, "", arrays)
     except KeyError as error:
         raise InputError(f"{folder / 'model.json'}: has no entry {error}.") from None
     except InputError as error:
@@ -91,6 +67,43 @@ def load_folds(model: str | Path) -> list[Classifier]:
     """Each fold's model of a k-fold run; otherwise the one model."""
     folds = [load(folder) for folder in locate(model).glob("folds/fold_*")]
     return sorted(folds, key=lambda classifier: classifier.origin.fold) or [load(model)]
+
+
+def _description(classifier: Classifier, prefix: str, arrays: Arrays) -> Settings:
+    """What `model.json` says of a classifier. Adds its arrays to `arrays`."""
+    arrays |= {f"{prefix}scale/{name}": value for name, value in vars(classifier.scale).items()}
+    origin, breathing = dataclasses.asdict(classifier.origin), classifier.breathing
+    return {
+        "task": classifier.task.name,
+        "classes": classifier.task.classes,
+        "definition": describe(classifier.task),
+        **dataclasses.asdict(classifier.front_end),
+        "network": _describe(classifier.network, prefix, arrays),
+        "readouts": {name: dataclasses.asdict(r) for name, r in classifier.calibrations.items()},
+        "thresholds": classifier.thresholds,
+        "origin": origin | {"heard": origin.pop("trained_on")},
+        "breathing": breathing and _description(breathing, "breathing/", arrays),
+    }
+
+
+def _classifier(stored: Settings, prefix: str, arrays: Arrays) -> Classifier:
+    task = _task(stored)
+    patches = Patches(**checked(Patches, stored["patches"], "patches."))
+    front_end = FrontEnd(stored["features"], patches, stored["cycles"])
+    shape = front_end.patch_shape
+    scale_shape = (shape[0] + patches.crop, shape[2])
+    scale = Scale(
+        *(_take(arrays, f"{prefix}scale/{n}", scale_shape) for n in ("mean", "deviation"))
+    )
+    network = _rebuild(stored["network"], prefix, arrays, len(task.classes), shape)
+    stored["origin"]["trained_on"] = stored["origin"].pop("heard")
+    origin = Origin(**checked(Origin, stored["origin"], "origin."))
+    calibrations = {
+        n: Calibration(**checked(Calibration, r, "")) for n, r in stored["readouts"].items()
+    }
+    thresholds = stored["thresholds"]
+    breathing = stored.get("breathing") and _classifier(stored["breathing"], "breathing/", arrays)
+    return Classifier(task, front_end, scale, network, origin, calibrations, thresholds, breathing)
 
 
 def _task(stored: Settings) -> Task:

@@ -2,6 +2,7 @@
 
 from lungjax.models.ast import AST
 from lungjax.models.base import Model, Outputs
+from lungjax.models.breath_net import BreathNet
 from lungjax.models.c_dnn import CDNN
 from lungjax.models.cnn6 import CNN6
 from lungjax.models.cnn_dnn import CNNDNN
@@ -29,6 +30,7 @@ MODELS: dict[str, type[Model]] = {
     "ast": AST,
     "random_features": RandomFeatures,
     "stethonet": StethoNet,
+    "breath_net": BreathNet,
 }
 
 __all__ = ["MODELS", "Model", "Outputs"]

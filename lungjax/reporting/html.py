@@ -9,10 +9,17 @@ import jinja2
 import lungjax
 from lungjax.reporting.blocks import Block
 
+TEMPLATES = Path(__file__).parent / "templates"
+
 
 def to_html(title: str, blocks: Sequence[Block], subtitle: str = "") -> str:
+    return fill("page.html", title=title, subtitle=subtitle, blocks=blocks)
+
+
+def fill(template: str, **values: object) -> str:
+    """A template with its values, which are escaped."""
     environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
+        loader=jinja2.FileSystemLoader(TEMPLATES),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
@@ -20,5 +27,4 @@ def to_html(title: str, blocks: Sequence[Block], subtitle: str = "") -> str:
     )
     environment.filters["kind"] = lambda block: type(block).__name__
     environment.filters["anchor"] = lambda text: re.sub(r"[^\w-]+", "-", text.lower())
-    page = environment.get_template("page.html")
-    return page.render(title=title, subtitle=subtitle, blocks=blocks, version=lungjax.__version__)
+    return environment.get_template(template).render(version=lungjax.__version__, **values)

@@ -43,15 +43,16 @@ def predict(
         task: One of the tasks that the model predicts. By default, its first.
         out: A file or stream to write to. For `audacity` and several sounds, a folder. A label
             track that would change, or a file in one of the folders, is first copied.
-        format: `csv`, `json`, `table`, `audacity` or `challenge`. The last has only the task's
-            classes, so it gives silence the class for poor quality, or else leaves it out.
+        format: `csv`, `json`, `table`, `html`, `audacity` or `challenge`. The last has only the
+            task's classes, so it gives silence the class for poor quality, or else leaves it out.
         plot: A folder for a picture of each sound.
         on_error: Is given the error of each file that cannot be read, and the other files are
             still predicted. Without it, the first such error is raised.
 
     Returns:
         A prediction for each file, in order: its `file`, `duration` in seconds, `label`,
-        `probabilities` (`[classes]`, by name) and `events`.
+        `probabilities` (`[classes]`, by name), `events`, `breaths_per_minute`, and the `reason`
+        for a label of `no usable signal`.
 
     Example:
         >>> import numpy as np, soundfile
@@ -63,7 +64,14 @@ def predict(
     sounds = sounds if isinstance(sounds, Iterable) and not isinstance(sounds, str) else [sounds]
     stream = cast(TextIO, out) if hasattr(out, "write") else None
     file = locate(cast(Path, out)) if out and not stream else None
-    render = chosen("format", FORMATS, format)
+    local: dict[str, Path] = {}
+
+    def page(predictions: Sequence[Prediction]) -> str:
+        from lungjax.reporting.listening import listening_page
+
+        return listening_page(classifier, predictions, local)
+
+    render = chosen("format", FORMATS | {"html": page}, format)
     classifier = model if isinstance(model, Classifier) else saved_model.load(model)
     asked = classifier.task_named(task)
     copies = Copies()
@@ -90,6 +98,7 @@ def predict(
 
     with copies.naming_urls():
         found = list(classifier.predict_files(inputs.audio, task=task, on_error=on_error and skip))
+    local |= {copies.with_urls(each.file): Path(each.file) for each in found}
     written = _for_challenge(named(found), asked) if out and format == "challenge" else named(found)
     if stream:
         stream.write(render(written))

@@ -14,10 +14,15 @@ def _table(predictions: Sequence[Prediction]) -> str:
     if not predictions:
         return ""
     header = ["file", "label", "seconds", *predictions[0].probabilities]
-    rows = (
-        [each.file, each.label, each.duration, *each.probabilities.values()] for each in predictions
-    )
-    return table_text(header, rows, left=2) + "\nA research tool's predictions, not a diagnosis.\n"
+    rows = [[p.file, p.label, p.duration, *p.probabilities.values()] for p in predictions]
+    if any(each.breaths_per_minute for each in predictions):
+        header.append("breaths/min")
+        for row, each in zip(rows, predictions, strict=True):
+            row.append(each.breaths_per_minute and round(each.breaths_per_minute))
+    reasons = [[each.file, each.reason] for each in predictions if each.reason]
+    tables = [table_text(header, rows, left=2)]
+    tables += [table_text(["turned away", "reason"], reasons, left=2)] if reasons else []
+    return "\n".join([*tables, "A research tool's predictions, not a diagnosis.\n"])
 
 
 def _json(predictions: Sequence[Prediction]) -> str:
@@ -29,6 +34,7 @@ def _csv(predictions: Sequence[Prediction]) -> str:
         [
             {"file": each.file, "duration": round(each.duration, 6), "label": each.label}
             | {f"p_{name}": round(p, 6) for name, p in each.probabilities.items()}
+            | {"breaths_per_minute": each.breaths_per_minute, "reason": each.reason}
             for each in predictions
         ]
     )

@@ -78,9 +78,10 @@ def draw(prediction: Prediction, samples: np.ndarray, lanes: Sequence[str], noti
     _probabilities(figure.add_axes((0.81, 0.85 - height, 0.165, height)), prediction)
 
     figure.text(0.075, 0.925, _legible(prediction.label, 40), size=18, weight="bold")
-    figure.text(
-        0.075, 0.88, f"{_legible(prediction.file, 75)}, {prediction.duration:.1f} s", color=GREY
-    )
+    rate = prediction.breaths_per_minute
+    about = [_legible(prediction.file, 60), f"{prediction.duration:.1f} s"]
+    about += filter(None, [rate and f"{rate:.0f} breaths a minute", prediction.reason])
+    figure.text(0.075, 0.88, ", ".join(about), color=GREY)
     figure.text(0.075, 0.02, notice, color=GREY)
     return figure
 

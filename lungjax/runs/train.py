@@ -16,7 +16,6 @@ from lungjax.data.feature_cache import cached_features
 from lungjax.data.front_end import FrontEnd
 from lungjax.data.patches import fit_scale
 from lungjax.data.splits import Fold, make_folds
-from lungjax.evaluation.calibration import calibrate, fit_thresholds
 from lungjax.evaluation.evaluator import test
 from lungjax.inference.bundled import model_folder
 from lungjax.inference.classifier import Classifier, Origin
@@ -28,6 +27,7 @@ from lungjax.io.storage import to_json, write_text
 from lungjax.io.urls import locate, require_writable
 from lungjax.reporting.run_page import write_report
 from lungjax.runs.evaluate import write_results
+from lungjax.runs.fitting import breathing_model, fitted
 from lungjax.runs.workdir import Claim, claimed
 from lungjax.settings import Settings, require
 from lungjax.tasks import get_task
@@ -73,6 +73,7 @@ def train(
     experiment = resolve(config, size, _with_task_of_data(config, overrides, data))
     task, mesh = get_task(experiment.task), devices.make_mesh()
     source = load(experiment.start) if experiment.start and experiment.inherit else None
+    breathing = breathing_model(experiment, task)
     if task.classes:  # Otherwise the data gives them, and the check must wait for it.
         check(experiment, mesh, task, source)
 
@@ -95,7 +96,7 @@ def train(
     with claimed(workdir, identity) as claim:
         experiment = parse(claim.stored) if claim.stored else experiment
         _announce(experiment, dataset, folds, workdir)
-        metrics = _run(experiment, front_end, dataset, folds, source, claim, embed_audio)
+        metrics = _run(experiment, front_end, dataset, folds, source, breathing, claim, embed_audio)
     return metrics | {"workdir": str(workdir)}
 
 
@@ -105,6 +106,7 @@ def _run(
     dataset: Dataset,
     folds: list[Fold],
     source: Classifier | None,
+    breathing: Classifier | None,
     claim: Claim,
     embed_audio: bool,
 ) -> Settings:
@@ -117,18 +119,23 @@ def _run(
         )
         name = "main" if len(folds) == 1 else f"fold_{k}"
         network, history = train_stage(experiment, name, at)
-        histories |= {stage: dataclasses.asdict(each) for stage, each in history.items()}
         digests = {dataset.items[i].recording.digest for i in fold.training_set}
+        earlier = [model.origin.trained_on for model in (source, breathing) if model]
         origin = Origin(
             split=experiment.split,
             fold=k,
             size=experiment.size,
             synthetic=dataset.synthetic or bool(source and source.origin.synthetic),
             validation_score=(history[name].kept or {}).get("score"),
-            trained_on=tuple(sorted(digests.union(source.origin.trained_on if source else ()))),
+            trained_on=tuple(sorted(digests.union(*earlier))),
         )
-        classifier = Classifier(dataset.task, front_end, scale, devices.to_host(network), origin)
-        classifiers.append(_fitted(classifier, at))
+        network = devices.to_host(network)
+        classifier = Classifier(
+            dataset.task, front_end, scale, network, origin, breathing=breathing
+        )
+        classifier, more = fitted(classifier, name, at)
+        classifiers.append(classifier)
+        histories |= {stage: dataclasses.asdict(each) for stage, each in (history | more).items()}
     metrics, tested = test(classifiers, dataset, clips, mesh)
     if devices.is_writer():
         places = {workdir / "model": classifiers[0]}
@@ -141,18 +148,6 @@ def _run(
         write_report(workdir, metrics, dataset, tested[0], embed_audio)
         claim.commit()
     return metrics
-
-
-def _fitted(model: Classifier, at: FoldData) -> Classifier:
-    """The model with what its task fits on the validation patients."""
-    task, held = model.task, at.fold.validation
-    if not len(held) or not (task.calibrated or task.frame_labels):
-        return model
-    outputs = model.forward(at.clips, held, at.mesh)
-    if task.calibrated:
-        model = calibrate(model, at.dataset, held, outputs)
-    thresholds = fit_thresholds(at.dataset, held, outputs, at.front_end.hop)
-    return dataclasses.replace(model, thresholds=thresholds)
 
 
 def _with_task_of_data(

@@ -4,7 +4,17 @@ import dataclasses
 
 from lungjax import compat
 from lungjax.settings import chosen
-from lungjax.tasks import hf_lung, icbhi, joint, kauh, manifest, screening, sprsound, transfer
+from lungjax.tasks import (
+    breathing,
+    hf_lung,
+    icbhi,
+    joint,
+    kauh,
+    manifest,
+    screening,
+    sprsound,
+    transfer,
+)
 from lungjax.tasks.base import TASKS, Task
 from lungjax.tasks.items import Item, Waveform
 from lungjax.tasks.stored import FAMILIES
@@ -13,7 +23,7 @@ __all__ = ["TASKS", "Item", "Task", "Waveform", "get_task"]
 
 TASKS.update(
     (task.name, task)
-    for family in (icbhi, sprsound, kauh, hf_lung, screening, joint, transfer, manifest)
+    for family in (icbhi, sprsound, kauh, hf_lung, screening, joint, breathing, transfer, manifest)
     for task in family.TASKS
 )
 

@@ -168,9 +168,14 @@ class Task:
         return np.eye(len(task.classes))[[task.index(name) for name in self.classes]]
 
     def fit_calibration(
-        self, task: "Task", probabilities: Any, patches: PatchIndex, labels: np.ndarray
+        self,
+        task: "Task",
+        probabilities: Any,
+        patches: PatchIndex,
+        labels: np.ndarray,
+        devices: np.ndarray | None = None,
     ) -> Any:
-        """The calibration for one of `tasks`, from validation items with their `[items]` labels."""
+        """The calibration for one of `tasks`, from held-out items with `[items]` labels."""
         raise NotImplementedError
 
     def predict_probabilities(

@@ -81,9 +81,14 @@ class JointTask(Task):
         return matrix
 
     def fit_calibration(
-        self, task: Task, probabilities: Any, patches: PatchIndex, labels: np.ndarray
+        self,
+        task: Task,
+        probabilities: Any,
+        patches: PatchIndex,
+        labels: np.ndarray,
+        devices: np.ndarray | None = None,
     ) -> Calibration:
-        return fit_calibration(self, task, probabilities, patches, labels)
+        return fit_calibration(self, task, probabilities, patches, labels, devices)
 
     def predict_probabilities(
         self, task: Task, probabilities: Any, patches: PatchIndex, calibration: Any = None

@@ -7,6 +7,7 @@ from lungjax.io.errors import IMPORT_ADVICE, InputError
 from lungjax.io.plugins import load_installed
 from lungjax.settings import Settings, checked, chosen
 from lungjax.tasks.base import TASKS, Task
+from lungjax.tasks.breathing import BreathingTask
 from lungjax.tasks.joint import JointTask
 from lungjax.tasks.manifest import ManifestTask
 from lungjax.tasks.screening import ScreeningTask
@@ -16,6 +17,7 @@ FAMILIES: dict[str, type[Task]] = {
     "joint": JointTask,
     "screening": ScreeningTask,
     "manifest": ManifestTask,
+    "breathing": BreathingTask,
     "transfer": TransferTask,
     "plain": Task,
 }

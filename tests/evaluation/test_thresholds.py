@@ -3,8 +3,10 @@ import numpy as np
 from lungjax.config import Patches
 from lungjax.data.clips import Clips
 from lungjax.data.dataset import Dataset, Item
+from lungjax.data.front_end import FrontEnd
 from lungjax.data.patches import PatchSet
 from lungjax.evaluation.calibration import fit_thresholds
+from lungjax.inference.classifier import Classifier
 from lungjax.inference.network import PatchOutputs
 from lungjax.tasks import TASKS
 from tfds_builders.records import Event, Recording
@@ -20,5 +22,8 @@ def test_each_label_gets_the_threshold_between_its_events_and_its_false_alarms()
     frames[0, 70:80, 2] = 0.9  # No crackle is annotated, so none can be scored.
     patches = PatchSet.of(Clips.of([np.zeros((100, 1, 1))]), np.arange(1), Patches(100), None)
     dataset = Dataset(TASKS["hf_lung/phases"], {}, (item,))
-    found = fit_thresholds(dataset, np.arange(1), PatchOutputs(patches, None, None, frames), 0.1)
+    front_end = FrontEnd(dict(name="log_mel", sample_rate=10, bands=1, hop=1), Patches(100), {})
+    model = Classifier(dataset.task, front_end, None, None, None)
+    outputs = PatchOutputs(patches, np.eye(1, 4), None, frames)
+    found = fit_thresholds(model, dataset, np.arange(1), outputs)
     assert found == {"inhalation": 0.7, "exhalation": 0.3}

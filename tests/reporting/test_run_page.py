@@ -3,7 +3,6 @@ import dataclasses
 import io
 import json
 import re
-import shutil
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +17,6 @@ from lungjax.reporting.studies import Study, read_studies
 from lungjax.tasks import get_task
 
 LABEL = "<script>alert(1)</script>"
-FLAGS = "gpu quic background-networking component-update sync"
 
 
 @pytest.fixture(scope="module")
@@ -85,31 +83,19 @@ def test_groups_by_hand():
     ]
 
 
-def test_pages_open_offline_fit_the_window_and_show_markup_as_text(own_run, tmp_path):
-    names = ("chromium", "chromium-browser", "google-chrome")
-    if not (chromium := next(filter(None, map(shutil.which, names)), None)):
-        pytest.skip("there is no Chromium on the PATH")
-    playwright = pytest.importorskip("playwright.sync_api")
+def test_pages_open_offline_fit_the_window_and_show_markup_as_text(own_run, tmp_path, page):
     (system,) = read_studies([own_run])[0].systems
     systems = [dataclasses.replace(system, name=n, labels={"kind": n}) for n in (LABEL, "other")]
     compared = tmp_path / "sweep.html"
     compared.write_text(render([Study("sweep", [], systems)], compared), encoding="utf-8")
 
-    with playwright.sync_playwright() as driver:
-        flags = ["--no-first-run", *(f"--disable-{flag}" for flag in FLAGS.split())]
-        browser = driver.chromium.launch(executable_path=chromium, args=flags)
-        page, trouble, requests = browser.new_page(offline=True), [], set()
-        for event in ("console", "pageerror", "dialog"):
-            page.on(event, lambda what: trouble.append(what))
-        page.on("request", lambda request: requests.add(request.url))
-        files = [Path(own_run / "report.html").as_uri(), compared.as_uri()]
-        for file, picture in zip(files, ("img", ".estimates"), strict=True):
-            page.goto(file)
-            assert LABEL in page.inner_text("body") and not page.locator("script").count()
-            assert page.locator(picture).count()
-            assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
-            for width in (1280, 400):
-                page.set_viewport_size({"width": width, "height": 800})
-                assert page.evaluate("document.documentElement.scrollWidth") <= width
-        browser.close()
-    assert not trouble and {url for url in requests if not url.startswith("data:")} == set(files)
+    files = [Path(own_run / "report.html").as_uri(), compared.as_uri()]
+    for file, picture in zip(files, ("img", ".estimates"), strict=True):
+        page.goto(file)
+        assert LABEL in page.inner_text("body") and not page.locator("script").count()
+        assert page.locator(picture).count()
+        assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
+        for width in (1280, 400):
+            page.set_viewport_size({"width": width, "height": 800})
+            assert page.evaluate("document.documentElement.scrollWidth") <= width
+    assert page.requested == set(files)

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from sklearn.metrics import roc_auc_score
 
 from lungjax.config import Patches, Split
 from lungjax.data.clips import Clips
@@ -9,7 +10,7 @@ from lungjax.evaluation.calibration import calibrate
 from lungjax.inference.classifier import Classifier, Origin
 from lungjax.inference.network import PatchOutputs
 from lungjax.tasks import TASKS
-from lungjax.tasks.pooling import Calibration
+from lungjax.tasks.pooling import Calibration, shift_calibration
 from tfds_builders.records import Recording
 
 OWN = TASKS["sounds"]
@@ -68,3 +69,64 @@ def test_a_task_without_normal_validation_items_leaves_the_validation_score_to_t
     model = Classifier(OWN, None, None, None, Origin(Split(), 0, "demo", True, None, ()))
     calibrated = calibrate(model, Dataset(OWN, {}, items), np.arange(3), outputs)
     assert calibrated.origin.validation_score == 100
+
+
+def random_outputs(rng, labels, patches_each, skill):
+    """Patch probabilities that know the label, or with a negative `skill` mistake it."""
+    logits = rng.normal(size=(len(labels) * patches_each, 5)) * rng.uniform(0.5, 3)
+    logits += skill * np.eye(5)[labels.repeat(patches_each)] + rng.normal(0, 2, 5)
+    return np.exp(logits) / np.exp(logits).sum(axis=1, keepdims=True)
+
+
+def areas(calibration, task, patches, outputs, labels):
+    """The AUROC of each detector, among usable sounds."""
+    usable = predict(calibration, task.name, patches, outputs)[:, :4]
+    usable /= usable.sum(axis=1, keepdims=True)
+    return np.array(
+        [roc_auc_score(np.isin(labels, k), usable[:, k].sum(1)) for k in ([1, 3], [2, 3])]
+    )
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_no_calibration_lowers_a_detectors_auroc(seed):
+    rng = np.random.default_rng(seed)
+    task, each = TASKS[("sounds", "icbhi/1-1")[seed % 2]], rng.integers(1, 5)
+    labels = np.append([0, 0, 1, 2], rng.choice(4, rng.integers(2, 40), p=rng.dirichlet([1] * 4)))
+    outputs = random_outputs(rng, labels, each, skill=rng.choice([-3, 0, 3]))
+    patches = patch_set(len(labels), each)
+    fitted = OWN.fit_calibration(task, outputs, patches, labels, rng.integers(2, size=len(labels)))
+    plain = areas(Calibration(), task, patches, outputs, labels)
+    assert (areas(fitted, task, patches, outputs, labels) >= plain - 1e-3).all()
+    assert min(fitted.slopes) >= 0.3
+
+    # On other items, neither it nor a user's shift changes the order that its pooling gives.
+    shifted = shift_calibration(fitted, OWN, task, outputs, patches, labels * (seed % 3 > 0))
+    labels = np.arange(200) % 4
+    others = task, patch_set(200, each), random_outputs(rng, labels, each, skill=1), labels
+    for calibration in (fitted, shifted):
+        expected = areas(Calibration(fitted.power), *others)
+        np.testing.assert_allclose(areas(calibration, *others), expected, atol=1e-3)
+
+
+def crackly(odds):
+    chance = 1 / (1 + np.exp(-odds))
+    return np.outer(1 - chance, np.eye(5)[0]) + np.outer(chance, np.eye(5)[1])
+
+
+def test_a_devices_share_of_abnormal_items_does_not_move_the_threshold():
+    rng, task = np.random.default_rng(0), TASKS["icbhi/1-1"]
+    devices = np.repeat([0, 1], 2000)
+    labels = (rng.random(4000) < np.where(devices, 0.9, 0.1)).astype(int)
+    # The network knows only the device. Pooled, that would look like skill.
+    outputs = crackly(4.0 * devices - 2 + rng.normal(0, 0.1, 4000))
+    assert OWN.fit_calibration(task, outputs, patch_set(4000, 1), labels).slopes[0] > 1
+    assert OWN.fit_calibration(task, outputs, patch_set(4000, 1), labels, devices).slopes[0] == 0.3
+
+
+@pytest.mark.parametrize(("abnormal", "threshold"), [(0, 3 + 1.28), (300, 4)])
+def test_a_shift_finds_the_threshold_of_a_stethoscope_that_sounds_crackly(abnormal, threshold):
+    labels, task = np.repeat([0, 1], [600, abnormal]), TASKS["icbhi/1-1"]
+    odds = np.random.default_rng(0).normal(3 + 2 * labels)
+    given = crackly(odds), patch_set(len(labels), 1), labels
+    shifted = shift_calibration(Calibration(), OWN, task, *given)
+    assert shifted.biases[1] == pytest.approx(-threshold, abs=0.15)

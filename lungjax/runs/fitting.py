@@ -1,0 +1,77 @@
+"""What a run gives a trained network: its calibration, its thresholds, and a model of breathing."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from lungjax.config import Experiment
+from lungjax.data.splits import calibration_folds
+from lungjax.evaluation.calibration import calibrate, fit_thresholds
+from lungjax.evaluation.events import breathing_in
+from lungjax.inference.classifier import Classifier
+from lungjax.inference.network import PatchOutputs, forward
+from lungjax.inference.saved_model import load
+from lungjax.settings import require
+from lungjax.tasks import Task
+from lungjax.tasks.breathing import BreathingTask
+from lungjax.tasks.sounds import FRAME_EVENTS
+from lungjax.training.checkpoints import History
+from lungjax.training.stages import FoldData, train_stage
+
+
+def breathing_model(experiment: Experiment, task: Task) -> Classifier | None:
+    if not experiment.breathing:
+        return None
+    named = load(experiment.breathing)
+    model = named.breathing or named
+    require(
+        isinstance(model.task, BreathingTask),
+        f"{experiment.breathing}: neither is nor holds a model of the task breathing.",
+    )
+    require(
+        set(task.frame_labels) == set(FRAME_EVENTS) and not task.segmented,
+        f"A model of breathing needs a task with the frame labels {', '.join(FRAME_EVENTS)}. "
+        f"For {task.name}, add --config.breathing=.",
+    )
+    return model
+
+
+def fitted(model: Classifier, name: str, at: FoldData) -> tuple[Classifier, dict[str, History]]:
+    """The model with what its task fits on held-out patients, and any more stages that it took."""
+    task, held, histories = model.task, at.fold.validation, dict[str, History]()
+    if not (task.calibrated or task.frame_labels):
+        return model, histories
+    if at.experiment.split.calibration_folds:
+        held, outputs, histories = _out_of_fold(name, at)
+        digests = {at.dataset.items[i].recording.digest for i in held}
+        trained_on = tuple(sorted(digests.union(model.origin.trained_on)))
+        model = replace(model, origin=replace(model.origin, trained_on=trained_on))
+    elif len(held):
+        outputs = model.forward(at.clips, held, at.mesh)
+    else:
+        return model, histories
+    if task.calibrated:
+        model = calibrate(model, at.dataset, held, outputs)
+    breathing = breathing_in(model, at.dataset, held, at.mesh)
+    thresholds = fit_thresholds(model, at.dataset, held, outputs, breathing)
+    return replace(model, thresholds=thresholds), histories
+
+
+def _out_of_fold(name: str, at: FoldData) -> tuple[np.ndarray, PatchOutputs, dict[str, History]]:
+    """The training set's items, each with the outputs of a network that never met its patient."""
+    items, parts, histories = [], [], dict[str, History]()
+    for k, fold in enumerate(calibration_folds(at.dataset, at.fold, at.experiment.split)):
+        inner = replace(at, fold=fold)
+        network, history = train_stage(at.experiment, f"{name}.calibration_{k}", inner)
+        items += fold.tests.values()
+        parts.append(forward(network, at.patches(items[-1]), at.mesh))
+        histories |= history
+    held = np.concatenate(items)
+    frames = [part.frame_probabilities for part in parts if part.frame_probabilities is not None]
+    outputs = PatchOutputs(
+        at.patches(held),
+        np.concatenate([part.probabilities for part in parts]),
+        np.concatenate([part.embeddings for part in parts]),
+        np.concatenate(frames) if frames else None,
+    )
+    return held, outputs, histories
