@@ -26,9 +26,10 @@ def get_config() -> ConfigDict:
         ),
         patches=dict(frames=320, overlap=0.75, fill="silence", remove_dc=True, standardize=False),
         model=dict(name="breath_net"),
+        sampler=dict(name="by_device"),
         augmentations=dict(
             other_sounds=dict(chance=0.4, count=200),
-            tempo=dict(slowest=0.7, fastest=1.4, cut=0.15),
+            tempo=dict(slowest=0.6, fastest=1.3, cut=0.15),
             distractors=dict(kinds=("heart", "noise"), chance=0.3, count=200),
             shift=dict(bands=3),
             stethoscope=dict(gain=10.0, colour=6.0, hiss=0.3),
@@ -36,7 +37,7 @@ def get_config() -> ConfigDict:
         losses=dict(cross_entropy=dict(weight=0.5), frames=dict(weight=1.0)),
         optimizer=dict(learning_rate=5e-3, schedule="cosine", warmup=0.05, weight_decay=0.05),
         batch_size=16,
-        steps=1_500,
+        steps=3_500,
         validations=1,
         select="last",
         presets=dict(

@@ -12,8 +12,9 @@ HERE = Path(__file__).parent
 STUDIES = ("reproduce", "conv_cbam_deit", "baselines", "stethonet", "stethonet_sprsound")
 """The others are ablations, or have other test sets."""
 TASKS = {
-    "icbhi/1-1": "ICBHI's official split, in four classes. We have [the audio of 1,148 of its "
-    "2,756 test cycles](data.md#our-copy-of-icbhi), so these Scores do not compare with published ones.",
+    "icbhi/1-1": "ICBHI's official split, in four classes. We have "
+    "[the audio of 1,148 of its 2,756 test cycles](data.md#our-copy-of-icbhi), "
+    "so these Scores do not compare with published ones.",
     "sprsound/1-2": "SPRSound 2022's whole test set of events, in seven classes. The challenge's "
     "own baseline is published at 61.6.",
 }

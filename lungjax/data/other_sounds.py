@@ -57,21 +57,25 @@ def other_sounds(
 ) -> Batch:
     """For the task `breathing`: puts a synthetic sound of any class in the place of a patch.
 
-    It lies on a steady noise with the spectrum of that patch's quiet moments. Synthetic breathing
-    is among the sounds, so neither a stethoscope nor being synthetic gives the class away.
+    It lies on a steady noise with the spectrum of that patch's quiet moments, and often on
+    the real rumble of its lowest bands. Synthetic breathing is among the sounds, so neither a
+    stethoscope nor being synthetic gives the class away.
     """
     require(classes == CLASSES, "augmentations.other_sounds needs the task breathing.")
-    x, keys = batch.patches, jax.random.split(key, 5)
-    kinds = (*CLASSES, "breathing", "heart")
+    x, keys = batch.patches, jax.random.split(key, 6)
+    kinds = (*CLASSES, "breathing", "heart", "heart")
     sounds, kind, frames = _drawn(keys[0], x, kinds, count, features)
     hiss, _, _ = _drawn(keys[1], x, ("hiss",), count // 10 + 1, features)
     sounding = x > FLOOR
     quiet = jnp.where(sounding, x, -FLOOR).reshape(*x.shape[:2], -1, 8, x.shape[3]).mean(axis=3)
     floor = quiet.min(axis=2, keepdims=True).clip(FLOOR, 0) + hiss - hiss.mean(2, keepdims=True)
-    above = 3 + 60 * jax.random.uniform(keys[2], _rows(x)) ** 2
+    above = 60 * jax.random.uniform(keys[2], _rows(x)) ** 2
     tilt = jax.random.uniform(keys[3], _rows(x), minval=-30, maxval=10)
-    sounds += tilt * jnp.linspace(0, 1, x.shape[1])[:, None, None]
-    made = _sum(floor - above, sounds + _level(floor) - _level(sounds)) + above / 2
+    bands = jnp.linspace(0, 1, x.shape[1])[:, None, None]
+    sounds += tilt * bands
+    lowest = jax.random.bernoulli(keys[5], 0.6, _rows(x)) & (bands < 0.06) & sounding
+    made = _sum(jnp.where(lowest, x, floor) - above, sounds + _level(floor) - _level(sounds))
+    made += above / 2
     targets = jnp.eye(len(classes))[jnp.array([classes.index(name) for name in kinds])[kind]]
     new = batch.replace(patches=made.clip(FLOOR + 2), targets=targets, frame_targets=frames)
     replaced = jax.random.bernoulli(keys[4], chance, (len(x),))

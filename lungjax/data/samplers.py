@@ -55,6 +55,13 @@ def balanced(
     return _members(groups, rng.permutation(drawn), rng)
 
 
+def by_device(
+    labels: np.ndarray, size: int, seed: int, step: int, device: np.ndarray, *, power: float = 0.5
+) -> np.ndarray:
+    """Each stethoscope fills a share of the batch that goes as its count to `power`."""
+    return balanced(device, size, seed, step, power=power)
+
+
 @declare(gives=["triplets"])
 def triplets(labels: np.ndarray, size: int, seed: int, step: int) -> np.ndarray:
     """Anchor, positive, negative, anchor...: the first two both normal or both anomalous."""
@@ -69,6 +76,7 @@ def triplets(labels: np.ndarray, size: int, seed: int, step: int) -> np.ndarray:
 SAMPLERS: dict[str, Callable[..., np.ndarray]] = {
     "shuffled": shuffled,
     "balanced": balanced,
+    "by_device": by_device,
     "triplets": triplets,
 }
 

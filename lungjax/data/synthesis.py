@@ -12,23 +12,23 @@ Generator = np.random.Generator
 
 
 def heart(rng: Generator, length: int, rate: int) -> np.ndarray:
-    """Two thumps a beat, at 40 to 180 beats a minute. Some have a third, or a murmur."""
-    period, jitter = 60 / _spread(rng, 40, 180), rng.choice([0.01, 0.04, 0.2])
-    systole, pitch = period**0.5 * rng.uniform(0.27, 0.38), _spread(rng, 35, 160)
+    """Two thumps a beat, at 38 to 170 beats a minute. Some have a third, or a murmur."""
+    period, jitter = 60 / _spread(rng, 38, 170), rng.choice([0.002, 0.02, 0.05, 0.2])
+    systole, pitch = period**0.5 * rng.uniform(0.27, 0.38), _spread(rng, 35, 220)
     parts = [(at, _thump(rng, pitch, rate)) for at in (0, systole)]
     if rng.random() < 0.3:
         parts.append((rng.choice([systole + 0.14, period - 0.1]), _thump(rng, pitch, rate) / 2))
     beat = _placed(parts, round(1.5 * period * rate), rate)
     starts = np.cumsum(period * np.exp(jitter * rng.normal(size=2 + int(length / rate / period))))
     starts -= rng.uniform(1, 2) * period
-    sound = _placed([(at, beat * _spread(rng, 0.7, 1.4)) for at in starts], length, rate)
+    sound = _placed([(at, beat * np.exp(3 * jitter * rng.normal())) for at in starts], length, rate)
     for first, last in ((0, systole), (systole, period)):
-        if rng.random() < 0.3:
-            begin, share = rng.uniform(0, 0.4), rng.uniform(0.4, 1)
-            swell = _swell(rng, share * (1 - begin) * (last - first), rate)
+        if rng.random() < 0.4:
+            begin, share = 0.6 * rng.random() ** 2, rng.uniform(0.4, 1)
+            swell = _swell(rng, share * (1 - begin) * (last - first), rate) ** rng.uniform(0.2, 1)
             places = [(at + first + begin * (last - first), swell) for at in starts]
-            murmur = _placed(places, length, rate) * _noise(rng, length, rate, 60, 400)
-            sound += murmur * abs(beat).max() * _spread(rng, 0.02, 0.4)
+            murmur = _placed(places, length, rate) * _noise(rng, length, rate, 80, 500)
+            sound += murmur * abs(beat).max() * _spread(rng, 0.02, 0.6)
     return sound
 
 

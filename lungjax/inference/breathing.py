@@ -19,7 +19,7 @@ REASONS = {
 }
 LENGTHS = (0.35, 10.0)
 """Of a breath, in seconds."""
-BONUS = 2.0
+BONUS = 2.3
 """What a breath earns, against the logarithms of the probabilities of its start and its end."""
 INSIDE = 0.5
 """What each second of it earns for each unit of log-odds of lying inside a breath."""

@@ -7,7 +7,7 @@ import pytest
 from lungjax import InputError
 from lungjax.config import Split
 from lungjax.data.dataset import Dataset, Item
-from lungjax.data.splits import PROTOCOLS, TRANSFER, make_folds
+from lungjax.data.splits import PROTOCOLS, TRANSFER, calibration_folds, make_folds
 from lungjax.tasks import TASKS
 from tfds_builders.records import Recording
 
@@ -103,3 +103,15 @@ def test_unlabelled_items_only_train_and_never_for_a_held_out_patient(protocol):
         assert len(extra) and min(*test, *fold.validation) >= len(blank)
         assert set(dataset.patients[extra]) <= set(labelled.patients[plain.train])
         assert {dataset.items[i].recording.split for i in extra} == {"train"}
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_calibration_folds_predict_each_training_patient_without_having_met_them(seed):
+    dataset, split = random_dataset(seed), Split(calibration_folds=3, seed=seed)
+    (outer,) = make_folds(dataset, split)
+    folds = calibration_folds(dataset, outer, split)
+    tests = [test for fold in folds for test in fold.tests.values()]
+    assert sorted(np.concatenate(tests)) == outer.training_set.tolist()
+    for fold, test in zip(folds, tests, strict=True):
+        assert len(fold.train) and set(fold.train) <= set(outer.train)
+        assert not set(dataset.patients[fold.train]) & set(dataset.patients[test])
