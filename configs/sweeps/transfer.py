@@ -13,6 +13,7 @@ SOURCES = (("icbhi",), ("sprsound", "kauh"), ("icbhi", "sprsound"))
 
 def get_config() -> Sweep:
     masks = {"spec_augment": {"bands": 0.15}}
+    varied = {"gain": 30.0, "colour": 12.0, "hiss": 0.5}
     methods = {
         "plain": {},
         "spec_augment": {"augmentations": masks},
@@ -20,6 +21,7 @@ def get_config() -> Sweep:
         "supcon": {"augmentations": {"two_views": {}} | masks, "losses.supcon": {}},
         "device_adversarial": {"losses.device_adversarial": {}},
         "pafa": {"losses.pafa": {}},
+        "stethoscope": {"patches.standardize": False, "augmentations": {"stethoscope": varied}},
     }
     return sweep(
         config="cnn6",

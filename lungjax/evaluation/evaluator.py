@@ -109,7 +109,7 @@ def _by_device(dataset: Dataset, tested: Tested) -> list[Settings]:
         rows = pooled & (devices == name)
         labels, patients = every.labels[rows], dataset.patients[tested.items[rows]]
         found.append(
-            {"device": name}
+            {"device": name.removesuffix("/")}
             | summarize(every.task, labels, every.predicted[rows], patients)
             | {"auroc": auroc(every.task, labels, tested.probabilities[rows])}
         )

@@ -8,7 +8,7 @@ import numpy as np
 from lungjax.inference.detection import Detection
 from lungjax.tasks.sounds import KIND_OF, TRAITS, kind_index
 
-LEAST_CHANCE = 0.1
+LEAST_CHANCE = 0.3
 """A sound is turned away if the probability that it holds breathing is under this."""
 REASONS = {
     "heart": "heart sounds",
@@ -19,16 +19,17 @@ REASONS = {
 }
 LENGTHS = (0.35, 10.0)
 """Of a breath, in seconds."""
-BONUS = 2.3
+BONUS = 2.6
 """What a breath earns, against the logarithms of the probabilities of its start and its end."""
 INSIDE = 0.5
 """What each second of it earns for each unit of log-odds of lying inside a breath."""
+TURNS, TURN = (0.6, 1.1), 10.0
+"""The turns of the phase that a breath takes, and what it pays for each turn outside that range."""
 EDGE = 0.15
 """The probability of a start or an end where the sound itself starts or ends."""
-RATES = np.arange(5, 80, 0.1)
-WINDOW = 20.0
-"""The seconds that a rate is measured over. A longer sound has the median of its windows."""
-LEAST_STRENGTH = 0.1
+SMOOTHING = 0.1
+"""The deviation, in seconds, of the bell that smooths the phase."""
+LEAST_STRENGTH, LEAST_TURNS = 0.15, 1.5
 
 
 @dataclass(frozen=True)
@@ -54,12 +55,15 @@ def find_breaths(curves: np.ndarray, hop: float, end: float) -> tuple[Detection,
     inside = curves[:, 0].clip(0.02, 0.98)
     earned = np.append(0, np.cumsum(INSIDE * hop * np.log(inside / (1 - inside))))
     (starts, at_start), (ends, at_end) = _peaks(curves[:, 1]), _peaks(curves[:, 2])
+    turns, strength = _phase(curves, hop)
     # One breath's end and the next one's start may be found a little out of order.
     before = np.searchsorted(ends, starts + 0.7 * LENGTHS[0] / hop)
     best, chosen = np.zeros(len(ends) + 1), np.full(len(ends), -1)
     for k, last in enumerate(ends):
         near = np.arange(*np.searchsorted(starts, last - np.array(LENGTHS[::-1]) / hop))
         totals = best[before[near]] + at_start[near] + earned[last] - earned[starts[near]]
+        turned = turns[min(last, len(turns) - 1)] - turns[starts[near].clip(0, len(turns) - 1)]
+        totals -= TURN * strength * np.maximum(turned - TURNS[1], TURNS[0] - turned).clip(0)
         total = totals.max(initial=-np.inf) + at_end[k] + BONUS
         best[k + 1] = max(best[k], total)
         chosen[k] = near[totals.argmax()] if total > best[k] else -1
@@ -76,16 +80,16 @@ def find_breaths(curves: np.ndarray, hop: float, end: float) -> tuple[Detection,
 
 
 def breathing_rate(curves: np.ndarray, hop: float) -> float | None:
-    """Breaths a minute: how fast the phase turns. None if it is faint, or turns under 1.5 times."""
-    phase = 2 * curves[:, 3] - 1 + 1j * (2 * curves[:, 4] - 1)
-    rates = []
-    for part in np.array_split(phase, max(1, round(len(phase) * hop / WINDOW))):
-        size = max(len(part), round(600 / hop))
-        strength, each = abs(np.fft.fft(part, size)) / len(part), 60 * np.fft.fftfreq(size, hop)
-        peak = np.argmax(strength * (each >= RATES[0]) * (each <= RATES[-1]))
-        if strength[peak] >= LEAST_STRENGTH and each[peak] * len(part) * hop / 60 >= 1.5:
-            rates.append(each[peak])
-    return round(float(np.median(rates)), 1) if rates else None
+    """Breaths a minute, from the median time that the phase takes to turn once.
+
+    It is None if the phase is faint, or turns too little.
+    """
+    turns, strength = _phase(curves, hop)
+    if strength < LEAST_STRENGTH or turns[-1] - turns[0] < LEAST_TURNS:
+        return None
+    starts, times = np.arange(turns[0], turns[-1] - 1, 1 / 32), hop * np.arange(len(turns))
+    lengths = np.interp(starts + 1, turns, times) - np.interp(starts, turns, times)
+    return round(60 / float(np.median(lengths)), 1)
 
 
 def sounds_in(
@@ -115,6 +119,14 @@ def sounds_in(
     if label not in KIND_OF:
         strongest = [max(strongest, key=lambda event: event.probability)]
     return events + [event for event in strongest if event not in events]
+
+
+def _phase(curves: np.ndarray, hop: float) -> tuple[np.ndarray, float]:
+    """The `[frames]` turns of the phase so far, which are whole at each start, and its strength."""
+    bell = np.exp(-0.5 * np.square(np.arange(-10, 11) * hop / SMOOTHING))
+    phase = (2 * curves[:, 3:] - 1) @ [1, 1j]
+    phase = np.convolve(phase, bell / bell.sum())[10:-10]
+    return np.maximum.accumulate(np.unwrap(np.angle(phase))) / (2 * np.pi), abs(phase).mean()
 
 
 def _peaks(curve: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -86,6 +86,7 @@ def _section(study: Study, baseline: str) -> Iterator[Block]:
         sets = [
             (result, [s for s in systems if results_on(s, result)])
             for result, *_ in grouped(every, lambda result: result["test_set"])
+            if not _repeats(result, first.runs[0].results)
         ]
         if len(systems) == 1:
             named = len(study.systems) > 1 or first.labels
@@ -103,6 +104,13 @@ def _section(study: Study, baseline: str) -> Iterator[Block]:
     test_sets = {system.runs[0].results[0]["test_set"] for system in study.systems}
     if len(test_sets) > 1:
         yield overview(study.systems)
+
+
+def _repeats(result: Result, results: Sequence[Result]) -> bool:
+    """Whether a part of a test set is all of it, as when one corpus of several is tested."""
+    keys = ("task", "unit", "items")
+    wholes = [[each[key] for key in keys] for each in results if each["split"] == "test"]
+    return result["split"] != "test" and [result[key] for key in keys] in wholes
 
 
 def _conditions(systems: Sequence[System]) -> str:
