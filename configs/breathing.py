@@ -2,7 +2,7 @@
 
     python run.py --config=configs/breathing.py --data=PATH
 
-HEADER
+It ships inside the model `stethonet`: see docs/stethonet.md. It takes 7 minutes on one core.
 """
 
 from ml_collections import ConfigDict
@@ -25,6 +25,7 @@ def get_config() -> ConfigDict:
             htk=True,
         ),
         patches=dict(frames=320, overlap=0.75, fill="silence", remove_dc=True, standardize=False),
+        split=dict(validation_share=0.0),
         model=dict(name="breath_net"),
         sampler=dict(name="by_device"),
         augmentations=dict(

@@ -2,7 +2,8 @@
 
     python run.py --config=configs/cnn6.py --data=PATH
 
-HEADER
+Published: 53.9. At cpu size it takes a minute on one core, and scores 51 on our part of ICBHI
+and 75 on sprsound/1-2: see docs/baselines.md.
 """
 
 from ml_collections import ConfigDict

@@ -25,19 +25,31 @@ def get_config() -> ConfigDict:
             fmax=1_800,
         ),
         patches=dict(frames=128, overlap=0.5, fill="silence", remove_dc=True, standardize=False),
-        model=dict(name="stethonet", dynamic_range_db=24.0, members=2),
+        split=dict(validation_share=0.0, calibration_folds=2, weak_labels=True),
+        model=dict(name="stethonet", dynamic_range_db=24.0),
+        breathing="stethonet",
         sampler=dict(name="balanced", power=0.5),
         augmentations=dict(
+            tempo=dict(slowest=0.8, fastest=1.4),
+            distractors=dict(kinds=("heart", "noise"), chance=0.4, count=100),
             added_sounds=dict(breaths=0.375, crackles=0.1, wheezes=0.1),
-            shift=dict(bands=1),
+            shift=dict(bands=3),
             stethoscope=dict(gain=15.0, colour=6.0, hiss=0.3),
         ),
-        # Cross-entropy is summed over the members, and the frames are scored on their mean.
-        losses=dict(cross_entropy=dict(weight=1.0), frames=dict(weight=2 * 2.0)),
+        losses=dict(
+            cross_entropy=dict(weight=1.0),
+            frames=dict(weight=2.0),
+            device_adversarial=dict(weight=0.5),
+        ),
         optimizer=dict(learning_rate=3e-3, schedule="cosine", warmup=0.05, weight_decay=0.05),
         batch_size=32,
         steps=5_000,
-        validations=2,
+        validations=1,
         select="last",
-        presets=dict(cpu={}, demo=dict(model=dict(members=1), steps=300)),
+        presets=dict(
+            cpu={},
+            demo=dict(
+                split=dict(validation_share=0.15, calibration_folds=0), breathing="", steps=300
+            ),
+        ),
     )

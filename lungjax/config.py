@@ -33,8 +33,8 @@ class Split:
         seed: Apart from the training seed, so that seeds of a system share their test set.
         train_on: The corpora that `cross_corpus` trains on.
         calibration_folds: If not 0, the training set is cut into so many folds of patients, and
-            a model is trained without each. Their predictions then take the validation patients'
-            place in a task's calibration and thresholds.
+            a model is trained without each, for as many epochs. Their predictions then take the
+            validation patients' place in a task's calibration and thresholds.
         weak_labels: Whether to train on the recordings that a task leaves out as weakly labelled.
     """
 

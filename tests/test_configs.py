@@ -57,7 +57,8 @@ def test_the_papers_step_lowers_for_accelerators(name):
     steps = trace(resolve(lungjax.load_config(name), "paper"), devices.make_mesh())
     for platform in ("tpu", "cuda"):
         text = "".join(step.lower(lowering_platforms=(platform,)).as_text() for step in steps)
-        assert ("stablehlo.convolution" in text) == (name not in ("gfcc_mlp", "svm"))
+        dense = name in ("ast", "ast_patch_mix", "gfcc_mlp", "svm")
+        assert ("stablehlo.convolution" in text) != dense
 
 
 @pytest.mark.parametrize("platform", ["tpu", "cuda", "cpu"])

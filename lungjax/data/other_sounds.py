@@ -63,7 +63,7 @@ def other_sounds(
     """
     require(classes == CLASSES, "augmentations.other_sounds needs the task breathing.")
     x, keys = batch.patches, jax.random.split(key, 6)
-    kinds = (*CLASSES, "breathing", "heart", "heart")
+    kinds = (*CLASSES, "breathing", "heart", "heart", "noise")
     sounds, kind, frames = _drawn(keys[0], x, kinds, count, features)
     hiss, _, _ = _drawn(keys[1], x, ("hiss",), count // 10 + 1, features)
     sounding = x > FLOOR

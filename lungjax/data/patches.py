@@ -72,6 +72,11 @@ class PatchSet:
             out[:] = ((patch - self.scale.mean[kept]) / self.scale.deviation[kept]).swapaxes(0, 1)
         return batch
 
+    def features(self, owner: int) -> np.ndarray:
+        """The `[frames, bands, channels]` that one item's patches cover."""
+        starts = self.starts[self.owners == owner]
+        return self.clips.frames[starts[0] : starts[-1] + self.patches.frames]
+
     def standardised(self) -> tuple[np.ndarray, np.ndarray]:
         """The `[frames, bands, channels]` that some patch covers, and each patch's start there."""
         edges = np.zeros(len(self.clips.frames) + 1, int)

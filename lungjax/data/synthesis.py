@@ -55,9 +55,11 @@ def speech(rng: Generator, length: int, rate: int) -> np.ndarray:
     voice, pace, at, parts = _spread(rng, 75, 280), _spread(rng, 0.13, 0.3), 0.0, []
     while at < length / rate:
         size = round(pace * _spread(rng, 0.5, 1.7) * rate)
-        pitch = voice * np.geomspace(*np.exp(rng.normal(0, 0.12, 2)), size)
+        first, last = np.exp(rng.normal(0, 0.12, 2))
+        pitch = voice * np.geomspace(first, last, size)
         orders = np.arange(1, 2 + 2000 // pitch.mean())[:, None]
-        formants = [np.linspace(*rng.uniform(*f, 2), size) for f in ((250, 850), (850, 2300))]
+        ends = (rng.uniform(low, high, 2) for low, high in ((250, 850), (850, 2300)))
+        formants = [np.linspace(start, stop, size) for start, stop in ends]
         strength = (
             sum(1 / (1 + ((orders * pitch - f) / 110) ** 2) for f in formants) + 0.3 / orders**2
         )

@@ -28,6 +28,8 @@ def calibrate(
     parts = [(task, *dataset.part(task, items)) for task in model.tasks]
     parts = [(task, rows, labels) for task, rows, labels in parts if len(rows)]
     calibrations: dict[str, Calibration] = {}
+    # A stethoscope's whole recordings count apart from its clips, which outnumber them.
+    sources = np.array([f"{dataset.devices[i]} {dataset.items[i].unit}" for i in items])
     for task, rows, _ in parts:
         if not calibrations or len(set(dataset.patients[items[rows]])) >= LEAST_PATIENTS:
             calibrations[task.name] = model.task.fit_calibration(
@@ -35,7 +37,7 @@ def calibrate(
                 outputs.probabilities,
                 outputs.patches,
                 dataset.labels_in(task, items),
-                dataset.devices[items],
+                sources,
             )
     model = dataclasses.replace(model, calibrations=calibrations)
     scores = [

@@ -1,5 +1,6 @@
 """A trained model as one ONNX file, which is kept only if it predicts as the model does."""
 
+import dataclasses
 import importlib.util
 import json
 from pathlib import Path
@@ -110,6 +111,7 @@ def _difference(content: bytes, classifier: Classifier, task: Task) -> float:
     session = onnxruntime.InferenceSession(content, options, providers=["CPUExecutionProvider"])
     rate, least = classifier.front_end.rate, classifier.front_end.least_samples
     sound = _breaths(rate)
+    classifier = dataclasses.replace(classifier, breathing=None)  # The file turns nothing away.
     differences = []
     for clip in (sound[rate : rate + least // 2], audio.repeat(sound, 2 * least)):
         (theirs,) = session.run(["probabilities"], {"waveform": clip})

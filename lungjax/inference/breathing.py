@@ -1,11 +1,12 @@
 """From the curves of a model of the task `breathing` to breaths, their rate, and their sounds."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
-from lungjax.inference.detection import Detection
+from lungjax.inference.breathing_rate import breathing_rate, phase_turns
+from lungjax.inference.detection import Detection, smoothed, stretches
 from lungjax.tasks.sounds import KIND_OF, TRAITS, kind_index
 
 LEAST_CHANCE = 0.3
@@ -27,9 +28,10 @@ TURNS, TURN = (0.6, 1.1), 10.0
 """The turns of the phase that a breath takes, and what it pays for each turn outside that range."""
 EDGE = 0.15
 """The probability of a start or an end where the sound itself starts or ends."""
-SMOOTHING = 0.1
-"""The deviation, in seconds, of the bell that smooths the phase."""
-LEAST_STRENGTH, LEAST_TURNS = 0.15, 1.5
+SOUND_SECONDS = 0.3
+"""Crackles and wheezes are averaged over this time, and only the strongest may be shorter."""
+SHARE_OF_PEAK = 0.7
+"""A threshold is lowered to this share of a sound's peak, so that a label has its event."""
 
 
 @dataclass(frozen=True)
@@ -41,13 +43,17 @@ class Breathing:
     reason: str | None = None
 
 
-def follow(chances: Mapping[str, float], curves: np.ndarray, hop: float, end: float) -> Breathing:
-    """The breathing in a sound of `end` seconds, from its classes and `[frames, CURVES]`."""
+def follow(
+    chances: Mapping[str, float], curves: np.ndarray, decibels: np.ndarray, hop: float, end: float
+) -> Breathing:
+    """The breathing in a sound of `end` seconds. See `breathing_rate` for the arrays."""
     if chances["breathing"] < LEAST_CHANCE:
         likeliest = max(REASONS, key=chances.__getitem__)
         return Breathing(reason=f"no breathing found; most like {REASONS[likeliest]}")
     curves = curves[: max(1, round(end / hop))]
-    return Breathing(find_breaths(curves, hop, end), breathing_rate(curves, hop))
+    return Breathing(
+        find_breaths(curves, hop, end), breathing_rate(curves, decibels[: len(curves)], hop)
+    )
 
 
 def find_breaths(curves: np.ndarray, hop: float, end: float) -> tuple[Detection, ...]:
@@ -55,15 +61,17 @@ def find_breaths(curves: np.ndarray, hop: float, end: float) -> tuple[Detection,
     inside = curves[:, 0].clip(0.02, 0.98)
     earned = np.append(0, np.cumsum(INSIDE * hop * np.log(inside / (1 - inside))))
     (starts, at_start), (ends, at_end) = _peaks(curves[:, 1]), _peaks(curves[:, 2])
-    turns, strength = _phase(curves, hop)
+    turns, strength = phase_turns(curves, hop)
+    turns, strengths = np.append(0, turns), np.append(0, strength.cumsum())
     # One breath's end and the next one's start may be found a little out of order.
     before = np.searchsorted(ends, starts + 0.7 * LENGTHS[0] / hop)
     best, chosen = np.zeros(len(ends) + 1), np.full(len(ends), -1)
     for k, last in enumerate(ends):
         near = np.arange(*np.searchsorted(starts, last - np.array(LENGTHS[::-1]) / hop))
         totals = best[before[near]] + at_start[near] + earned[last] - earned[starts[near]]
-        turned = turns[min(last, len(turns) - 1)] - turns[starts[near].clip(0, len(turns) - 1)]
-        totals -= TURN * strength * np.maximum(turned - TURNS[1], TURNS[0] - turned).clip(0)
+        turned = turns[last] - turns[starts[near]]
+        sure = (strengths[last] - strengths[starts[near]]) / (last - starts[near])
+        totals -= TURN * sure * np.maximum(turned - TURNS[1], TURNS[0] - turned).clip(0)
         total = totals.max(initial=-np.inf) + at_end[k] + BONUS
         best[k + 1] = max(best[k], total)
         chosen[k] = near[totals.argmax()] if total > best[k] else -1
@@ -79,54 +87,34 @@ def find_breaths(curves: np.ndarray, hop: float, end: float) -> tuple[Detection,
     return tuple(reversed(breaths))
 
 
-def breathing_rate(curves: np.ndarray, hop: float) -> float | None:
-    """Breaths a minute, from the median time that the phase takes to turn once.
-
-    It is None if the phase is faint, or turns too little.
-    """
-    turns, strength = _phase(curves, hop)
-    if strength < LEAST_STRENGTH or turns[-1] - turns[0] < LEAST_TURNS:
-        return None
-    starts, times = np.arange(turns[0], turns[-1] - 1, 1 / 32), hop * np.arange(len(turns))
-    lengths = np.interp(starts + 1, turns, times) - np.interp(starts, turns, times)
-    return round(60 / float(np.median(lengths)), 1)
-
-
 def sounds_in(
-    breaths: Sequence[Detection],
     lines: Mapping[str, np.ndarray],
     thresholds: Mapping[str, float],
     label: str,
     hop: float,
     end: float,
 ) -> list[Detection]:
-    """The breaths that hold the sounds of a prediction's `label`: for each sound, one at least.
+    """The stretches that hold the sounds of a prediction's `label`: for each sound, one at least.
 
     Args:
         lines: The `[frames]` probabilities of `crackle` and `wheeze`, `hop` seconds apart.
         label: An abnormal class. One that names no sound, such as `anomalous`, stands for either.
     """
     named = TRAITS[kind_index(label), :2] if label in KIND_OF else (1, 1)
-    spans, events, strongest = breaths or [Detection(0.0, end, "", 0.0)], [], []
-    for sound in (name for name, has in zip(("crackle", "wheeze"), named, strict=True) if has):
-        parts = (lines[sound][int(b.start / hop) : int(b.end / hop) + 1] for b in spans)
-        found = [
-            replace(breath, label=sound, probability=float(part.mean()))
-            for breath, part in zip(spans, parts, strict=True)
-        ]
-        strongest.append(max(found, key=lambda event: event.probability))
-        events += [event for event in found if event.probability > thresholds.get(sound, 0.5)]
-    if label not in KIND_OF:
-        strongest = [max(strongest, key=lambda event: event.probability)]
-    return events + [event for event in strongest if event not in events]
-
-
-def _phase(curves: np.ndarray, hop: float) -> tuple[np.ndarray, float]:
-    """The `[frames]` turns of the phase so far, which are whole at each start, and its strength."""
-    bell = np.exp(-0.5 * np.square(np.arange(-10, 11) * hop / SMOOTHING))
-    phase = (2 * curves[:, 3:] - 1) @ [1, 1j]
-    phase = np.convolve(phase, bell / bell.sum())[10:-10]
-    return np.maximum.accumulate(np.unwrap(np.angle(phase))) / (2 * np.pi), abs(phase).mean()
+    curves = {
+        sound: smoothed(lines[sound], SOUND_SECONDS, hop, end)
+        for sound, has in zip(("crackle", "wheeze"), named, strict=True)
+        if has
+    }
+    strongest, events = max(curve.max() for curve in curves.values()), []
+    for sound, curve in curves.items():
+        peak = curve.max() if label in KIND_OF else strongest
+        threshold = min(thresholds.get(sound, 0.5), SHARE_OF_PEAK * peak)
+        for a, b in stretches(curve >= threshold):
+            if (b - a) * hop >= SOUND_SECONDS or curve[a:b].max() == peak:
+                start, stop = round(a * hop, 3), min(round(b * hop, 3), end)
+                events.append(Detection(start, stop, sound, float(lines[sound][a:b].mean())))
+    return events
 
 
 def _peaks(curve: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -93,8 +93,8 @@ class Classifier:
     Attributes:
         calibrations: Of a calibrated task, by the name of the task that each is for.
         thresholds: For each frame label that the model finds in time.
-        breathing: A model of the task `breathing`. It finds the breaths, in which this one then
-            finds its sounds, and it turns away what holds none.
+        breathing: A model of the task `breathing`. It finds the breaths, and turns away a sound
+            that holds none.
     """
 
     task: Task
@@ -187,7 +187,7 @@ class Classifier:
 
         Args:
             breathing: What `follow_breathing` gave for each item. The events are then its breaths,
-                and those among them that hold the sounds of the prediction for `task`.
+                and the sounds of the prediction for `task`.
         """
         if outputs.frame_probabilities is None or not (self.thresholds or breathing):
             return [()] * len(spans)
@@ -199,7 +199,7 @@ class Classifier:
                 events = list(breathing[row].breaths)
                 if labels[row] in task.abnormal and not breathing[row].reason:
                     label = task.classes[labels[row]]
-                    events += sounds_in(events, lines, self.thresholds, label, hop, end - start)
+                    events += sounds_in(lines, self.thresholds, label, hop, end - start)
             else:
                 events = [
                     event
@@ -225,8 +225,8 @@ class Classifier:
             for row in self.pool(outputs, self.task)[0]
         )
         return [
-            follow(each, lines, self.front_end.hop, end)
-            for each, lines, end in zip(chances, curves, durations, strict=True)
+            follow(each, lines, outputs.patches.features(row)[..., 0], self.front_end.hop, end)
+            for row, (each, lines, end) in enumerate(zip(chances, curves, durations, strict=True))
         ]
 
     def _prepare(self, file: str, samples: np.ndarray, silent: bool) -> _Prepared:

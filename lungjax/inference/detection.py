@@ -41,13 +41,20 @@ def detect(
     line: np.ndarray, label: str, threshold: float, hop: float, end: float
 ) -> list[Detection]:
     """The stretches in which `[frames]` probabilities, `hop` seconds apart, pass `threshold`."""
-    line, reach = line[: max(1, round(end / hop))], round(SMOOTHING / hop / 2)
-    smooth = np.convolve(np.pad(line, reach, "edge"), np.ones(2 * reach + 1), "valid")
-    edges = np.flatnonzero(
-        np.diff(smooth / (2 * reach + 1) > threshold, prepend=False, append=False)
-    )
     return [
         Detection(round(a * hop, 3), min(round(b * hop, 3), end), label, float(line[a:b].mean()))
-        for a, b in edges.reshape(-1, 2).tolist()
+        for a, b in stretches(smoothed(line, SMOOTHING, hop, end) > threshold)
         if (b - a) * hop >= SHORTEST
     ]
+
+
+def smoothed(line: np.ndarray, seconds: float, hop: float, end: float) -> np.ndarray:
+    """The running mean over so many `seconds`, of the `[frames]` before `end`."""
+    line, reach = line[: max(1, round(end / hop))], round(seconds / hop / 2)
+    sums = np.convolve(np.pad(line, reach, "edge"), np.ones(2 * reach + 1), "valid")
+    return sums / (2 * reach + 1)
+
+
+def stretches(mask: np.ndarray) -> list[list[int]]:
+    """The first frame of each run of true ones, and the frame after its last."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2).tolist()

@@ -3,7 +3,6 @@
 import flax.linen as nn
 import jax
 import jax.numpy as jnp
-import numpy as np
 
 from lungjax.compat import formerly
 from lungjax.features.base import FLOOR
@@ -31,8 +30,6 @@ class StethoNet(Model):
         members: More than one makes an ensemble of networks with their own weights and losses.
         dynamic_range_db: If not 0, it ignores what lies more than so many dB under the mean of the
             lowest third of the bands. A quiet recording has only the recorder's noise down there.
-        whiten: If not 0, it sees the patch minus its mean spectrum, smoothed over so many bands.
-            That hides a stethoscope's colour, and leaves a steady wheeze.
         frame_labels: What it finds in time. A task with frame labels sets them.
     """
 
@@ -42,7 +39,6 @@ class StethoNet(Model):
     dropout: float = 0.15
     members: int = 1
     dynamic_range_db: float = 0.0
-    whiten: int = 0
     frame_labels: tuple[str, ...] = ("breath", "crackle", "wheeze")
 
     frame_layers = ("*/marks/*",)
@@ -67,9 +63,6 @@ class StethoNet(Model):
             x = jnp.maximum(x, low / count - self.dynamic_range_db)
         level = (x * sounding).sum(2, keepdims=True) / count  # [batch, bands, 1, channels]
         loudness = level[:, : bands // 2].mean(1, keepdims=True)
-        if self.whiten:
-            near = abs(np.arange(bands)[:, None] - np.arange(bands)) <= self.whiten // 2
-            loudness = jnp.einsum("nb,ibfc->infc", near / near.sum(1, keepdims=True), level)
         # The sound's colour, which a stethoscope changes, and each band's rise above its mean.
         x = jnp.concatenate([(x - loudness)[..., :1] / 20, (x - level) / 6], axis=-1) * sounding
         mask = sounding.reshape(batch, -1, STRIDE, 1).mean(2)

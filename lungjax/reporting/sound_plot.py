@@ -80,7 +80,7 @@ def draw(prediction: Prediction, samples: np.ndarray, lanes: Sequence[str], noti
     figure.text(0.075, 0.925, _legible(prediction.label, 40), size=18, weight="bold")
     rate = prediction.breaths_per_minute
     about = [_legible(prediction.file, 60), f"{prediction.duration:.1f} s"]
-    about += filter(None, [rate and f"{rate:.0f} breaths a minute", prediction.reason])
+    about += filter(None, [f"{rate:.0f} breaths a minute" if rate else "", prediction.reason])
     figure.text(0.075, 0.88, ", ".join(about), color=GREY)
     figure.text(0.075, 0.02, notice, color=GREY)
     return figure

@@ -1,5 +1,6 @@
 """What a run gives a trained network: its calibration, its thresholds, and a model of breathing."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -59,10 +60,11 @@ def fitted(model: Classifier, name: str, at: FoldData) -> tuple[Classifier, dict
 
 def _out_of_fold(name: str, at: FoldData) -> tuple[np.ndarray, PatchOutputs, dict[str, History]]:
     """The training set's items, each with the outputs of a network that never met its patient."""
-    items, parts, histories = [], [], dict[str, History]()
+    items, parts, histories = list[np.ndarray](), [], dict[str, History]()
     for k, fold in enumerate(calibration_folds(at.dataset, at.fold, at.experiment.split)):
-        inner = replace(at, fold=fold)
-        network, history = train_stage(at.experiment, f"{name}.calibration_{k}", inner)
+        steps = math.ceil(at.experiment.steps * len(fold.train) / len(at.fold.train))
+        inner = replace(at, fold=fold, experiment=replace(at.experiment, steps=steps))
+        network, history = train_stage(inner.experiment, f"{name}.calibration_{k}", inner)
         items += fold.tests.values()
         parts.append(forward(network, at.patches(items[-1]), at.mesh))
         histories |= history

@@ -17,7 +17,7 @@ from lungjax.tasks.items import UNLABELLED, PatchIndex
 from lungjax.tasks.sounds import KINDS, TRAITS, findings, kind_index
 
 EPSILON = 1e-5
-POWERS = (1.0, 2.0, 4.0, 8.0)
+POWERS = (1.0, 2.0, 4.0)
 PRIOR = 1.0
 """How strongly, in items, a calibration is held to the one that changes nothing."""
 SLOPES, FREE = (0.3, 2.5), (-np.inf, np.inf)
@@ -74,7 +74,8 @@ def fit_calibration(
 
     Under that prior the most probable class is also the prediction that maximises Se + Sp. Each
     trait gets a positive slope and an offset of its own, so the order of the items by crackles, and
-    by wheezes, stays as it is. A power is taken only if it ranks them as well as the mean does.
+    by wheezes, stays as it is. Of the powers that rank them as well as the mean does, the one with
+    the best Score is taken.
 
     Args:
         labels: `[items]` classes of `task`; `UNLABELLED` for the items that it does not classify.
@@ -89,8 +90,10 @@ def fit_calibration(
         least = areas if least is None else least
         if (areas >= least).all():
             loss = _loss(own, task, odds, shares, labels, weights)
-            fits.append(_fit(Calibration(power), loss, [SLOPES] * 3 + [FREE] * 3))
-    return min(fits, key=lambda fitted: fitted[0])[1]
+            fitted = _fit(Calibration(power), loss, [SLOPES] * 3 + [FREE] * 3)
+            right = fitted.apply(own, task, odds, shares).argmax(axis=1) == labels
+            fits.append((weights @ right, fitted))
+    return max(fits, key=lambda each: each[0])[1]
 
 
 def shift_calibration(
@@ -113,7 +116,7 @@ def shift_calibration(
     present = TRAITS[_kinds(task)[labels]].any(axis=0)
     bounds = [FREE if present[k] else (offsets[k], offsets[k]) for k in range(2)]
     loss = _loss(own, task, odds, shares, labels, _weights(task, labels, np.zeros(len(labels))))
-    return _fit(start, loss, [(1, 1)] * 3 + [*bounds, (0, 0)])[1]
+    return _fit(start, loss, [(1, 1)] * 3 + [*bounds, (0, 0)])
 
 
 def _weights(task: Task, labels: np.ndarray, devices: np.ndarray) -> np.ndarray:
@@ -146,7 +149,7 @@ def _loss(
 
 def _fit(
     start: Calibration, loss: Callable[[Calibration], float], bounds: list[tuple]
-) -> tuple[float, Calibration]:
+) -> Calibration:
     """The best three factors on the slopes of `start`, and three offsets, within their `bounds`."""
     import scipy.optimize
 
@@ -161,7 +164,7 @@ def _fit(
         method="L-BFGS-B",
         bounds=bounds,
     )
-    return best.fun, changed(best.x.round(4))
+    return changed(best.x.round(4))
 
 
 def _kinds(task: Task) -> np.ndarray:

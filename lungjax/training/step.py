@@ -145,7 +145,7 @@ def _forward(
     given = dict(counts=context.counts, teacher=teacher, num_devices=facts.get("num_devices"))
     return (
         lambda heads: losses.weighted_sum(stage.losses, outputs, heads=heads, **given, **batch),
-        changed,
+        dict(changed),
     )
 
 

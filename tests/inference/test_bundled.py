@@ -33,7 +33,7 @@ def model():
 
 
 def test_they_are_small_and_learnt_from_real_sound():
-    assert set(bundled_models()) == {"stethonet", "stethonet-sprsound"}
+    assert set(bundled_models()) == {"stethonet", "stethonet-sprsound", "stethonet-v1"}
     for name, folder in bundled_models().items():
         assert sum(file.stat().st_size for file in folder.iterdir()) < 5e6
         assert not lungjax.load(name).origin.synthetic

@@ -77,3 +77,13 @@ def test_a_stopped_sweep_keeps_the_recipe_that_it_began_with(command, config, mo
         assert_ends_as("stored/sweep/0.5/seed_1", "sweep/0.5/seed_1")
     again = command(*record.SWEEP, "--config=stored/overlaps.py", line[-1], "--dry-run")
     assert again[0] == 0 and "takes today's" not in again[2]
+
+
+def test_a_run_that_began_from_the_first_stethonet_goes_on_from_it():
+    short = {"init_from": "stethonet-v1", "steps": 2, "batch_size": 2}
+    short |= {"split.protocol": "random_holdout"}
+    before = lungjax.train("finetune", "old", "own/labels.csv", overrides=short)
+    file = Path("old/config.json")
+    assert json.loads(file.read_text())["fingerprints"]["start"] == "d9494030298ddc47"
+    file.write_text(file.read_text().replace("stethonet-v1", "stethonet"))
+    assert lungjax.train(file, "old", "own/labels.csv") == before
