@@ -48,6 +48,29 @@ def test_a_wheeze_is_heard_where_it_is(model):
     assert model.predict(breathing(wheeze=0.5)[:12_000], 4000).label == "wheeze"
 
 
+def heartbeat(seconds=9):
+    """Two damped thumps at 72 a minute, over a faint rumble."""
+    age = (np.arange(4000 * seconds)[:, None] / 4000 - [0, 0.3]) % (60 / 72)
+    thumps = (np.sin(2 * np.pi * age * [60, 90]) * age * np.exp(-age / 0.015)).sum(axis=1)
+    rumble = scipy.signal.lfilter([1], [1, -0.95], np.random.default_rng(0).normal(size=len(age)))
+    return 30 * thumps + 1e-4 * rumble
+
+
+@pytest.mark.parametrize("wheeze", [0, 0.5])
+def test_three_breaths_are_three_events_at_twenty_a_minute(model, wheeze):
+    found = model.predict(breathing(wheeze), 4000)
+    starts = [event.start for event in found.events if event.label == "breath"]
+    assert starts == pytest.approx([0, 3, 6], abs=0.3)
+    assert found.breaths_per_minute == pytest.approx(20, abs=1)
+    assert model.predict(breathing(wheeze)[:12_000], 4000).breaths_per_minute is None
+
+
+def test_a_heart_is_turned_away_unless_there_is_breathing_too(model):
+    alone, both = (model.predict(heartbeat() + k * breathing(), 4000) for k in (0, 1))
+    assert alone.label == "no usable signal" and "heart" in alone.reason and not alone.events
+    assert both.reason is None and both.breaths_per_minute == pytest.approx(20, abs=1)
+
+
 @pytest.mark.parametrize("wheeze", [0, 0.1])
 @pytest.mark.parametrize(
     ("name", "subtype", "rate", "channels", "change"),

@@ -17,7 +17,7 @@ SMALL = {
     "conv_cbam_deit": dict(weights="", image_size=16, patch_size=8, depth=1, heads=2, dim=128),
     "inception_residual": dict(attention=False),
 }
-SHAPES = {"conv_cbam_deit": (16, 19, 3), "stethonet": (16, 20, 2)}
+SHAPES = {"breath_net": (16, 20, 1), "conv_cbam_deit": (16, 19, 3), "stethonet": (16, 20, 2)}
 KEY = jax.random.key(0)
 
 
