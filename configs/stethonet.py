@@ -49,7 +49,10 @@ def get_config() -> ConfigDict:
         presets=dict(
             cpu={},
             demo=dict(
-                split=dict(validation_share=0.15, calibration_folds=0), breathing="", steps=300
+                split=dict(validation_share=0.15, calibration_folds=0),
+                augmentations=dict(distractors=dict(count=8)),
+                breathing="",
+                steps=300,
             ),
         ),
     )

@@ -25,7 +25,6 @@ def get_config() -> ConfigDict:
             fmax=1_800,
         ),
         patches=dict(frames=128, overlap=0.5, fill="silence", remove_dc=True, standardize=False),
-        split=dict(validation_share=0.0, calibration_folds=2),
         model=dict(name="stethonet", members=3),
         sampler=dict(name="balanced", power=0.5),
         augmentations=dict(shift=dict(bands=1), stethoscope=dict(gain=6.0, colour=3.0)),
@@ -36,12 +35,5 @@ def get_config() -> ConfigDict:
         steps=2_200,
         validations=1,
         select="last",
-        presets=dict(
-            cpu={},
-            demo=dict(
-                split=dict(validation_share=0.15, calibration_folds=0),
-                model=dict(members=1),
-                steps=300,
-            ),
-        ),
+        presets=dict(cpu={}, demo=dict(model=dict(members=1), steps=300)),
     )

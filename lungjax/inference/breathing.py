@@ -11,6 +11,8 @@ from lungjax.tasks.sounds import KIND_OF, TRAITS, kind_index
 
 LEAST_CHANCE = 0.3
 """A sound is turned away if the probability that it holds breathing is under this."""
+LEAST_SECONDS = 1.0
+"""A shorter clip says too little to be turned away."""
 REASONS = {
     "heart": "heart sounds",
     "bowel": "bowel sounds",
@@ -47,7 +49,7 @@ def follow(
     chances: Mapping[str, float], curves: np.ndarray, decibels: np.ndarray, hop: float, end: float
 ) -> Breathing:
     """The breathing in a sound of `end` seconds. See `breathing_rate` for the arrays."""
-    if chances["breathing"] < LEAST_CHANCE:
+    if chances["breathing"] < LEAST_CHANCE and end >= LEAST_SECONDS:
         likeliest = max(REASONS, key=chances.__getitem__)
         return Breathing(reason=f"no breathing found; most like {REASONS[likeliest]}")
     curves = curves[: max(1, round(end / hop))]

@@ -37,7 +37,8 @@ def by_draws(systems: Sequence[System]) -> list[list[System]]:
         split = without(system.config.get("split", {}), "seed")
         return fingerprint(system.config | {"split": split}) if split else system.name
 
-    return grouped(systems, key)
+    seeds = {system.config.get("split", {}).get("seed") for system in systems}
+    return grouped(systems, key) if len(seeds) > 1 else [[system] for system in systems]
 
 
 def _rows(draws: Sequence[System]) -> Iterator[Settings]:

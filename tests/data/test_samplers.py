@@ -1,14 +1,18 @@
+import functools
+
 import numpy as np
 import pytest
 
 from lungjax import InputError
-from lungjax.data.samplers import SAMPLERS, balanced, shuffled, triplets
+from lungjax.data.samplers import SAMPLERS, balanced, by_device, shuffled, triplets
 
 LABELS = np.repeat([0, 1, 3], [81, 16, 4])
 
 
 @pytest.mark.parametrize("sampler", SAMPLERS.values())
 def test_a_batch_depends_on_seed_and_step_alone(sampler):
+    if sampler is by_device:
+        sampler = functools.partial(by_device, device=LABELS % 2)
     first = sampler(LABELS, 12, 0, 5).tolist()
     assert sampler(LABELS, 12, 0, 6).tolist() != first != sampler(LABELS, 12, 1, 5).tolist()
     assert sampler(LABELS, 12, 0, 5).tolist() == first

@@ -115,9 +115,11 @@ def test_a_file_gets_the_same_answer_among_others(command, tmp_path):
 
 
 def test_a_long_recording_is_answered_to_its_end(model):
-    samples = np.concatenate([np.tile(breathing(), 20), breathing(wheeze=0.5)])
-    wheezes = [event for event in model.predict(samples, 4000).events if event.label == "wheeze"]
-    assert [event.start for event in wheezes] == pytest.approx([181.5, 184.5, 187.5], abs=0.25)
+    samples = np.concatenate([np.tile(breathing(), 17), breathing(wheeze=0.5, seconds=36)])
+    events = model.predict(samples, 4000).events
+    starts = [event.start for event in events if event.label == "wheeze"]
+    assert starts == pytest.approx(np.arange(154.5, 189, 3), abs=0.25)
+    assert sum(event.label == "breath" for event in events) == 63
 
 
 def test_the_card_has_the_shipped_models_figures(corpora):

@@ -87,7 +87,7 @@ def test_every_container_and_codec_is_read_to_its_end(tmp_path, write, encode, m
     sounds = {rate: wheeze(rate) for rate in (16_000, 8000, 44_100, 48_000, 22_050)}
     soundfile.write(tmp_path / "plain.wav", sounds[8000], 8000)
     assert model.predict(tmp_path / "plain.wav").label == "wheeze"
-    assert model.predict(sounds[8000][:5000], 8000).label != "wheeze"
+    assert model.predict(sounds[8000][:5000], 8000).label not in ("wheeze", "both")
 
     def written(format, codec):
         for rate, channels in ((rate, n) for rate in sounds for n in (1, 2)):
@@ -113,7 +113,8 @@ def test_every_container_and_codec_is_read_to_its_end(tmp_path, write, encode, m
             paths.append(write(tmp_path / "all" / f"{format}-{codec}-{piped}.{suffix}", data))
     found = lungjax.predict(tmp_path / "all", model)
     assert [each.file for each in found] == list(map(str, sorted(paths)))
-    assert not [f for f in found if f.label != "wheeze" or abs(f.duration - SECONDS) > 0.15]
+    assert not [f for f in found if f.label not in ("wheeze", "both")]
+    assert not [f for f in found if abs(f.duration - SECONDS) > 0.15]
     assert seen >= {name for format, codec in COMMON for name in (f"{format} container", codec)}
 
 
