@@ -31,6 +31,7 @@ from lungjax.training.state import initial_state
 from lungjax.training.step import Context, make_step
 
 PATCHES = 5_000
+LIKE_PEER = {"stethonet": {"model.members": 2, "losses.device_adversarial": None}}
 Step = Callable[[], object]
 
 
@@ -45,7 +46,8 @@ class Work:
 
 
 def random_work(config: str, size: str) -> Work:
-    experiment = dataclasses.replace(resolve(load_config(config), size), augmentations={})
+    experiment = resolve(load_config(config), size, LIKE_PEER.get(config, {}))
+    experiment = dataclasses.replace(experiment, augmentations={})
     task, rng = get_task(experiment.task), np.random.default_rng(0)
     shape = FrontEnd(experiment.features, experiment.patches, experiment.cycles).patch_shape
     bands, frames, channels = shape

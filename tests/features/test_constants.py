@@ -10,10 +10,8 @@ from lungjax import features
 from lungjax.features import constants
 from lungjax.inference.bundled import bundled_models
 
-BUNDLED = [
-    json.loads((folder / "model.json").read_bytes())["features"]
-    for folder in bundled_models().values()
-]
+MODELS = [json.loads((each / "model.json").read_bytes()) for each in bundled_models().values()]
+BUNDLED = [part["features"] for each in MODELS for part in (each, each.get("breathing")) if part]
 
 
 @pytest.fixture
