@@ -283,10 +283,10 @@ class Classifier:
         rows: Iterator[tuple] = iter(())
         usable, breathing = [sound for sound in sounds if not sound.reason], []
         if usable:
-            if self.breathing:
-                outputs = self.breathing._forward([s.whole for s in usable], full_batches)
-                breathing = self.breathing.follow_breathing(outputs, [s.duration for s in usable])
-            outputs = self._forward([clip for s in usable for clip in s.features], full_batches)
+            with ThreadPoolExecutor(1) as pool:  # The two networks compile and run side by side.
+                following = pool.submit(self._follow, usable, full_batches)
+                outputs = self._forward([clip for s in usable for clip in s.features], full_batches)
+                breathing = following.result()
             events = self.events(outputs, [x for s in usable for x in s.spans], breathing, task)
             rows = zip(*self.pool(outputs, task), events, strict=True)
         followed = iter(breathing or [Breathing()] * len(usable))
@@ -299,6 +299,12 @@ class Classifier:
             )
             for sound in sounds
         ]
+
+    def _follow(self, sounds: list[_Prepared], full_batches: bool) -> list[Breathing]:
+        if not self.breathing:
+            return []
+        outputs = self.breathing._forward([sound.whole for sound in sounds], full_batches)
+        return self.breathing.follow_breathing(outputs, [sound.duration for sound in sounds])
 
     def _forward(self, features: list, full_batches: bool) -> PatchOutputs:
         clips, items = Clips.of(features), np.arange(len(features))
