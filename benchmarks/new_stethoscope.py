@@ -63,7 +63,7 @@ def main() -> None:
     parser.add_argument("runs", nargs="+")
     parser.add_argument("--data", required=True)
     parser.add_argument("--on", required=True, choices=get_task("transfer").corpora)
-    parser.add_argument("--draws", type=int, default=20)
+    parser.add_argument("--draws", type=int, default=10)
     args = parser.parse_args()
     models = [lungjax.load(run) for run in args.runs]
     task = dataclasses.replace(get_task("transfer"), corpora=(args.on,))

@@ -2,8 +2,8 @@
 
     python run.py --config=configs/stethonet_sprsound.py --data=PATH
 
-It ships as the model `stethonet-sprsound`: see docs/stethonet.md. It takes 11 minutes on two cores,
-and scores 90, 85, 77 and 64 on tasks 1-1, 1-2, 2-1 and 2-2.
+It ships as the model `stethonet-sprsound`: see docs/stethonet-sprsound.md. It takes 11 minutes on
+two cores, and scores 90, 85, 77 and 64 on tasks 1-1, 1-2, 2-1 and 2-2.
 """
 
 from ml_collections import ConfigDict

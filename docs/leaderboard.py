@@ -22,11 +22,11 @@ TOP = """<!-- Written by docs/leaderboard.py. -->
 
 # Leaderboard
 
-Every system that we have run on an official split, at `cpu` size. Nothing was chosen on these test
-sets, and the order chooses nothing either. Intervals come from resampling patients: where two
-overlap widely, the order means little. A link gives the command.
+Every system that we have run on an official split, at `cpu` size or StethoNet's only one.
+Nothing was chosen on these test sets, and the order chooses nothing either. Intervals come from
+resampling patients: where two overlap widely, the order means little. A link gives the command.
 [The papers' pages](papers/README.md), [the baselines' page](baselines.md) and
-[the model card](stethonet.md) count the recipes that were scored.
+the [model](stethonet.md) [cards](stethonet-sprsound.md) count the recipes that were scored.
 
 Times are those of the training steps on one core. They are rough, since the runs were made on two
 kinds of AMD EPYC, at times beside other work. `stethonet` also trains on the other two corpora.

@@ -10,7 +10,7 @@ from lungjax.evaluation.events import event_scores
 from lungjax.inference.breathing import Breathing
 from lungjax.inference.classifier import Classifier
 from lungjax.inference.network import PatchOutputs
-from lungjax.tasks.pooling import Calibration
+from lungjax.tasks.pooling import SLOPES, Calibration
 from lungjax.tasks.scoring import confusion, rounded
 
 THRESHOLDS = np.arange(2, 9) / 10
@@ -32,13 +32,16 @@ def calibrate(
     sources = np.array([f"{dataset.devices[i]} {dataset.items[i].unit}" for i in items])
     for task, rows, _ in parts:
         if not calibrations or len(set(dataset.patients[items[rows]])) >= LEAST_PATIENTS:
-            calibrations[task.name] = model.task.fit_calibration(
+            fitted = model.task.fit_calibration(
                 task,
                 outputs.probabilities,
                 outputs.patches,
                 dataset.labels_in(task, items),
                 sources,
             )
+            # A slope at its bound would all but silence a sound. The first calibration then serves.
+            if not calibrations or min(fitted.slopes[:2]) > SLOPES[0]:
+                calibrations[task.name] = fitted
     model = dataclasses.replace(model, calibrations=calibrations)
     scores = [
         task.scores(confusion(task, labels, model.pool(outputs, task)[1][rows]))[0]

@@ -123,10 +123,8 @@ def test_a_long_recording_is_answered_to_its_end(model):
 
 
 def test_the_card_has_the_shipped_models_figures(corpora):
-    docs = Path(__file__).parents[2] / "docs"
+    card = Path(__file__).parents[2] / "docs/stethonet-sprsound.md"
     found = lungjax.evaluate("stethonet-sprsound", corpora)["results"]
     for result in (r for r in found if r["split"] == "test"):
-        row = re.search(
-            rf"^\| `{result['task']}` \| ([\d.]+)", (docs / "stethonet.md").read_text(), re.M
-        )
+        row = re.search(rf"^\| `{result['task']}` \| ([\d.]+)", card.read_text(), re.M)
         assert float(row[1]) == pytest.approx(result["score"], abs=0.25)
