@@ -31,7 +31,11 @@ def curves(experiment: Experiment, data: str | None) -> tuple[np.ndarray, np.nda
     front_end = FrontEnd(experiment.features, experiment.patches, experiment.cycles)
     dataset = load_dataset(get_task(experiment.task), data, front_end)
     (fold,), clips = make_folds(dataset, experiment.split), cached_features(dataset, front_end)
-    task, items, tested = dataset.task, np.concatenate(list(fold.tests.values())), list[float]()
+    task, items, tested = (
+        dataset.task,
+        np.concatenate(list(fold.tests.values())),
+        list[np.ndarray](),
+    )
 
     def score(network: Network) -> None:
         outputs = forward(network, at.patches(items), at.mesh)

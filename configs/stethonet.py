@@ -3,7 +3,7 @@
     python run.py --config=configs/stethonet.py --data=PATH
 
 It ships as the model `stethonet`, the default of `lungjax predict`: see docs/stethonet.md. It takes
-22 minutes on one core, and scores 56 on our part of ICBHI, 90 on sprsound/1-1 and 65 on KAUH.
+17 minutes on one core, and scores 54 on our part of ICBHI, 90 on sprsound/1-1 and 70 on KAUH.
 """
 
 from ml_collections import ConfigDict

@@ -23,7 +23,7 @@ TOP = """<!-- Written by docs/leaderboard.py. -->
 # Leaderboard
 
 Every system that we have run on an official split, at `cpu` size or StethoNet's only one.
-Nothing was chosen on these test sets, and the order chooses nothing either. Intervals come from
+No epoch or threshold was chosen on these test sets; nor does the order choose. Intervals are from
 resampling patients: where two overlap widely, the order means little. A link gives the command.
 [The papers' pages](papers/README.md), [the baselines' page](baselines.md) and
 the [model](stethonet.md) [cards](stethonet-sprsound.md) count the recipes that were scored.
