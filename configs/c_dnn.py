@@ -34,7 +34,8 @@ def get_config() -> ConfigDict:
                 epochs=16,
             ),
             "cpu+recording": dict(
-                patches=dict(overlap=0.0),
+                features=dict(sample_rate=8_000, bands=64, window=1024, hop=512),
+                patches=dict(frames=32, overlap=0.0),
                 sampler=dict(name="balanced", power=0.6, normal_share=0.5),
                 steps=1000,
             ),

@@ -28,12 +28,12 @@ def get_config() -> ConfigDict:
         select="last",
         presets=dict(
             cpu=quick(
-                features=dict(sample_rate=4_000, bands=32, window=512, hop=256),
+                features=dict(sample_rate=8_000, bands=64, window=1024, hop=512),
                 patches=dict(frames=32),
                 model=dict(width=0.25, dropouts=(0, 0, 0.05, 0.05, 0.1, 0.1), init_std=None),
                 sampler=dict(name="balanced", power=0.6, normal_share=0.5),
                 batch_size=16,
-                steps=1000,
+                steps=2000,
             ),
             demo=quick(
                 split=dict(validation_share=0.15),

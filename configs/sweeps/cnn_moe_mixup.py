@@ -11,8 +11,8 @@ from lungjax.sweeps.plan import Sweep
 
 def get_config() -> Sweep:
     cycles = {"task": "icbhi/1-1"}
-    # A frame of the cpu size is twice as long as the paper's.
-    presets = {"cpu": {"patches.frames": 64}}
+    # At cpu size, a recording's frame is four times as long as the paper's.
+    presets = {"cpu": {"patches.frames": 32}}
     recordings = {"task": "icbhi/2-1", "patches.frames": 128, "presets": presets}
 
     def mixup(pairing: str) -> dict[str, object]:

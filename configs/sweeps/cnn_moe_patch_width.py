@@ -9,17 +9,22 @@ from lungjax import sweep
 from lungjax.sweeps.plan import Sweep
 
 
+def width(frames: int) -> dict[str, object]:
+    # At cpu size, a cycle's frame is twice as long as the paper's, and a recording's four times.
+    presets = {
+        "cpu": {"patches.frames": frames // 2},
+        "cpu+recording": {"patches.frames": frames // 4},
+    }
+    return {"patches.frames": frames, "presets": presets}
+
+
 def get_config() -> Sweep:
     return sweep(
         config="c_dnn",
         overrides={"split.protocol": "random_holdout"},
         grid={
             "task": {"cycles": {"task": "icbhi/1-1"}, "recordings": {"task": "icbhi/2-1"}},
-            "patches.frames": {
-                # A frame of the cpu size is twice as long as the paper's.
-                str(n): {"patches.frames": n, "presets": {"cpu": {"patches.frames": n // 2}}}
-                for n in (32, 64, 96, 128, 160)
-            },
+            "patches.frames": {str(frames): width(frames) for frames in (32, 64, 96, 128, 160)},
         },
         published={
             "cycles,64": {"icbhi/1-1": 78.64, "icbhi/1-2": 83.95},

@@ -11,8 +11,8 @@ from lungjax.sweeps.plan import Sweep
 
 def get_config() -> Sweep:
     names = ("log_mel", "gammatone", "mfcc")
-    # The 32 bands of the cpu size would end at 200 Hz if they were a semitone apart.
-    presets = {"cpu": {"features.fmax": 2_000}}
+    # The bands of the cpu size would end far too low if they were a semitone apart.
+    presets = {"cpu": {"features.fmax": 2_000}, "cpu+recording": {"features.fmax": 4_000}}
     cqt = {"features.name": "cqt", "features.average": True, "presets": presets}
     return sweep(
         config="c_dnn",

@@ -17,6 +17,7 @@ from lungjax.config_files import bundled, load_config, resolve
 from lungjax.io.errors import InputError, unknown
 from lungjax.io.urls import is_url, locate
 from lungjax.settings import Settings, checked, require, without
+from lungjax.tasks import get_task
 
 WINDOWS_REFUSES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?|.*\.", re.IGNORECASE)
 
@@ -29,7 +30,8 @@ class Sweep:
         config: The base config: a bundled name, or a file, looked for beside the sweep's first.
         grid: The swept fields; every combination is a system. A dotted path takes a list of
             values. Any other name takes options, `{label: overrides}`. An option may also name
-            another `config`, and hold `presets`: further overrides by size.
+            another `config`, and hold `presets`: further overrides by size, or by size and the
+            unit of a `task` that the sweep sets, such as `cpu+recording`.
         overrides: Values by dotted path, for all systems.
         published: A paper's figures in percent, as `{system: {task: figure}}`. A system's name
             is its labels, joined by commas.
@@ -185,9 +187,7 @@ def _systems(sweep: Sweep, folder: Path, size: str, overrides: Mapping[str, obje
     require(sweep.grid and sweep.seeds, "a sweep needs a grid, and a seed or more.")
     systems, swept = [], []
     for choice in itertools.product(*(_options(*axis) for axis in sweep.grid.items())):
-        own: Settings = {}
-        for _, option in choice:
-            own |= without(option, "presets") | option.get("presets", {}).get(size, {})
+        own = _at_size([option for _, option in choice], size, sweep.overrides | dict(overrides))
         swept.append(set(own))
         config = own.pop("config", sweep.config)
         config = str(folder / config) if (folder / config).is_file() else config
@@ -206,6 +206,18 @@ def _systems(sweep: Sweep, folder: Path, size: str, overrides: Mapping[str, obje
         if name not in names:
             raise unknown("published system", name, names)
     return systems
+
+
+def _at_size(options: list[Settings], size: str, shared: Settings) -> Settings:
+    """A system's own overrides: those of its options, each followed by its presets."""
+    task = next((each["task"] for each in (*options[::-1], shared) if "task" in each), None)
+    own: Settings = {}
+    for option in options:
+        presets = option.get("presets", {})
+        own |= without(option, "presets") | presets.get(size, {})
+        if task and any("+" in name for name in presets):
+            own |= presets.get(f"{size}+{get_task(task).unit}", {})
+    return own
 
 
 def _options(name: str, axis: Any) -> list[tuple[str, Settings]]:
