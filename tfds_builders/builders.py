@@ -153,7 +153,8 @@ class CorpusBuilder(tfds.core.ShardBasedBuilder, skip_registration=True):  # typ
             recording, samples, rate = loaded
             fields = dataclasses.asdict(recording)
             self.info.metadata["recordings"][recording.name] = [split, written[split], fields]
-            example = {**self._annotations(fields), "audio": samples, "sample_rate": rate}
+            annotations = self._annotations({**fields, **entry.details})
+            example = {**annotations, "audio": samples, "sample_rate": rate}
             yield written[split], example
             written[split] += 1
             example.clear()  # It is written by now, but TFDS holds on to it to count the shard.

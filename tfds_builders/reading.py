@@ -6,9 +6,9 @@ import filecmp
 import hashlib
 import math
 import re
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -33,12 +33,15 @@ class Entry:
         audio: Every copy of its audio file; none when it is missing.
         places: Where each of its events was written, for messages.
         optional: Whether a fault in its audio or times leaves it out, and does not stop the corpus.
+        details: More fields of its recording, such as a manifest's ages. They are not part of
+            the corpus's fingerprint, so a run still resumes after they are added or corrected.
     """
 
     recording: Recording
     audio: tuple[Path, ...] = ()
     places: tuple[str, ...] = ()
     optional: bool = False
+    details: Mapping[str, Any] = dataclasses.field(default_factory=dict, hash=False)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -28,6 +28,7 @@ class Recording:
         events: Sorted by their start.
         duration: In seconds; 0 when the audio is missing.
         digest: A hash of the decoded samples and their rate; empty when the audio is missing.
+        other: The user's own columns, as pairs of a name and a value, sorted by name.
     """
 
     corpus: str
@@ -43,6 +44,7 @@ class Recording:
     events: tuple[Event, ...] = ()
     duration: float = 0.0
     digest: str = ""
+    other: tuple[tuple[str, str], ...] = dataclasses.field(default=(), repr=False)
 
     @property
     def has_audio(self) -> bool:

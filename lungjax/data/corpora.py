@@ -133,7 +133,7 @@ def open_corpus(name: str, path: Path, cache: Path, columns: Columns | str = "")
     overlaps = reading.note("Recordings with overlapping events", overlapping)
     return Corpus(
         name=name,
-        recordings=recordings,
+        recordings=tuple(map(_with_details, recordings, entries)),
         fingerprint=_hash(recordings),
         complete=not gaps,
         synthetic=synthetic,
@@ -157,6 +157,11 @@ def _build(name: str, entries: list[reading.Entry], path: Path, cache: Path) -> 
 
     folder = cache / "tfds" / f"{name}-{_hash((_FORMAT, content))}"
     return _Dataset(name, files.make_once(folder, fill))
+
+
+def _with_details(recording: Recording, entry: reading.Entry) -> Recording:
+    """Adds the fields that neither the fingerprint nor the cached dataset depends on."""
+    return dataclasses.replace(recording, **{"other": entry.recording.other, **entry.details})
 
 
 def _without_audio(entry: reading.Entry) -> Recording:

@@ -32,6 +32,7 @@ class Annotation:
         span: The start and the end in seconds; None for the whole file.
         label: None where there is none, and the user keeps such rows as unlabelled items.
         fault: Why the row could not be read, if so.
+        details: Its cells in the layout's `details`, as pairs of a name and a text.
     """
 
     place: str
@@ -41,6 +42,7 @@ class Annotation:
     patient: str = ""
     split: str = ""
     fault: str = ""
+    details: tuple[tuple[str, str], ...] = ()
 
 
 def named_cells(row: Row, layout: Layout) -> Cells:
@@ -62,6 +64,7 @@ def _annotations(
     """A row's annotations: one, unless its label is a list of regions."""
     file = cells["file"] if "file" in layout.positions else file
     base = Annotation(row.place, file, cells["label"], None, cells["patient"], cells["split"])
+    base = dataclasses.replace(base, details=tuple(_details(row, layout)))
     width, regions = len(layout.header.cells), layouts.is_json(cells["label"])
     try:
         if layout.table.separator and len(row.cells) > width:
@@ -81,6 +84,14 @@ def _annotations(
         return [base]
     except ValueError as error:
         return [dataclasses.replace(base, fault=str(error))]
+
+
+def _details(row: Row, layout: Layout) -> Iterator[tuple[str, str]]:
+    """A bare age gets the unit that its heading states."""
+    for name, i in layout.details.items():
+        text = row.cells[i] if i < len(row.cells) else ""
+        unit = name == "age" and re.search("month|week|day", layout.header.cells[i], re.I)
+        yield name, f"{text} {unit[0]}" if unit and text[-1:].isdigit() else text
 
 
 def _span(cells: Cells, units: dict[str, str]) -> tuple[float, float] | None:

@@ -162,4 +162,4 @@ def _unused(layout: Layout, rows: Sequence[Row], tier: str | None) -> list[str]:
     """A column of tiers is used when it selects one, or when it is none of the user's own."""
     own = layout.table.header and layout.table.separator
     used = [i for name, i in layout.positions.items() if name != "tier" or tier or not own]
-    return columns.unused(layout.header, rows, used)
+    return columns.unused(layout.header, rows, [*used, *layout.details.values()])

@@ -1,13 +1,14 @@
 """Which column of a table of annotations holds what: by its heading, or else by its place."""
 
 import dataclasses
+import difflib
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 
 from lungjax.io import columns, headerless, tables, times
 from lungjax.io.columns import OTHER, USUAL, Columns, Match
-from lungjax.io.errors import unknown
+from lungjax.io.errors import InputError, unknown
 from lungjax.io.tables import Row, Table
 
 _UNIT = "(time|zeit)?(in)?(s|secs?|seconds|sek|sekunden|ms|msec|milliseconds)?"
@@ -47,9 +48,16 @@ HEADINGS = {
     "tier": ("tier(name|id)",),
     "fileoffsets": (),  # Raven's, where its other times run on through a sequence of files.
 }
+DETAILS = {
+    "age": ("(patient|subject)?age(in)?(y|yrs?|years?|months?|weeks?|days?)?|alter|edad|âge",),
+    "sex": ("(patient|subject)?(sex|gender)|geschlecht|sex[eo]",),
+    "location": ("(chest|auscultation|recording)(location|position|point)|auscultationsite",),
+    "device": ("stethoscope(model|type|name)?|(recording)?(device|equipment)|stethoskop",),
+}
+"""Columns that describe a recording, named as its fields are. They never decide a layout."""
 OPTIONS = {"tier": None, "unit": tuple(times.UNITS), "unlabelled": ("keep",)}
 """Names in `--columns` that take a value and no heading, each with its valid values."""
-NAMES = (*(name for name in HEADINGS if name not in ("fileoffsets", *OPTIONS)), *OPTIONS)
+NAMES = (*(name for name in HEADINGS if name not in ("fileoffsets", *OPTIONS)), *OPTIONS, *DETAILS)
 COMPLETE, PLAIN = 20, 30
 """Ratings of a header: it has all the columns needed; it calls `file` and `label` as is usual."""
 
@@ -66,6 +74,7 @@ class Layout:
 
     Attributes:
         positions: Of the columns in `HEADINGS` that it has.
+        details: The positions of those in `DETAILS`, and of the user's own.
         units: Of bare numbers in each column of times.
         from_tool: Whether an annotation tool wrote it, which may leave stretches without a label.
     """
@@ -74,6 +83,7 @@ class Layout:
     rows: Sequence[Row]
     table: Table
     positions: dict[str, int]
+    details: dict[str, int]
     units: dict[str, str]
     from_tool: bool
 
@@ -96,7 +106,9 @@ def rate(cells: Sequence[str], given: Columns) -> int:
 
 def find(path: Path, given: Columns) -> Layout | None:
     """The layout of a file's table, which may lack columns that are needed. None if it is empty."""
-    columns.check(given, NAMES)
+    given = {"device" if name == "stethoscope" else name: text for name, text in given.items()}
+    for name in given.keys() - NAMES:
+        _check_own(name, given[name])
     for name, valid in OPTIONS.items():
         if valid and name in given and given[name] not in valid:
             raise unknown(f"value in --columns={name}=", given[name], valid)
@@ -105,6 +117,7 @@ def find(path: Path, given: Columns) -> Layout | None:
         return None
     named = {name: heading for name, heading in given.items() if name not in OPTIONS}
     header, rows = (table.header, table.rows) if table.header else headerless.split(table, named)
+    extra = {name: named.pop(name) for name in list(named) if name not in HEADINGS}
     positions = columns.positions(header, _chosen(header, rows, given), named)
     bare = {columns.bare(cell) for cell in header.cells}
     raven_or_elan = "start" in positions and any(map(_RAVEN_OR_ELAN.fullmatch, bare))
@@ -125,7 +138,32 @@ def find(path: Path, given: Columns) -> Layout | None:
         or bool(bare & {"tmin", "xmin", "eventlabel", "leadtime"})
         or positions.get("label") in regions
     )
-    return Layout(header, rows, table, positions, units, from_tool)
+    details = _details(header, extra, positions.values())
+    return Layout(header, rows, table, positions, details, units, from_tool)
+
+
+def _check_own(name: str, heading: str) -> None:
+    """Refuses a name for a column of the user's own that looks like a slip for a known one."""
+    if name.isidentifier() and name not in HEADINGS and columns.bare(name) == columns.bare(heading):
+        return
+    usual = {known: patterns[:1] for known, patterns in (HEADINGS | DETAILS).items()}
+    near = difflib.get_close_matches(name, NAMES, cutoff=0.8) or columns.match([name], usual, {})
+    if near:
+        raise InputError(
+            f"Unknown name in --columns '{name}'. Did you mean {' or '.join(sorted(near))}? "
+            "For a column of your own, choose another name."
+        )
+    if not (heading and name.isidentifier()):
+        raise unknown("name in --columns", name, NAMES)
+
+
+def _details(header: Row, given: Columns, used: Collection[int]) -> dict[str, int]:
+    """A column that two headings fit is not read, unless the user chooses one."""
+    free = ["" if i in used else cell for i, cell in enumerate(header.cells)]
+    found = columns.match(free, {n: DETAILS[n] for n in DETAILS.keys() - given.keys()}, {})
+    found = {name: each for name, each in found.items() if len(each.positions) == 1}
+    named = columns.match(header.cells, dict.fromkeys(given, ()), given)
+    return columns.positions(header, found | named, given)
 
 
 def _match(cells: Sequence[str], given: Columns) -> dict[str, Match]:

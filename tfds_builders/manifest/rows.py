@@ -12,6 +12,7 @@ from lungjax.io import sound
 from lungjax.io.annotation_rows import BLANK
 from lungjax.io.errors import InputError
 from tfds_builders import reading
+from tfds_builders.manifest import details
 from tfds_builders.records import Event, Recording
 
 NAME = "manifest"
@@ -39,6 +40,7 @@ class Labelled:
         label: None for an item that the user keeps without one. Its event's label is empty.
         span: The start and the end, in seconds.
         fault: Why the row could not be read, if so.
+        details: Its age, sex and so on, as pairs of a column's name and a text.
     """
 
     place: str
@@ -49,6 +51,7 @@ class Labelled:
     span: tuple[float, float] | None = None
     split: str = ""
     fault: str = ""
+    details: tuple[tuple[str, str], ...] = ()
 
 
 def listing(
@@ -80,7 +83,16 @@ def listing(
             f"{rows[0].place}: {rows[0].name} is not in {source.parent}, nor is any other file "
             "listed. Paths are relative to the manifest's folder."
         )
-    entries = [file.entry() for file in files.values()]
+    described, unclear = details.settle(
+        (row.name, name, _plain(text))
+        for row in rows
+        for name, text in row.details
+        if is_known(text)
+    )
+    entries = [
+        dataclasses.replace(file.entry(), details=described.get(name, {}))
+        for name, file in files.items()
+    ]
     recordings = [entry.recording for entry in entries]
     lost = [
         f"{f.first.name} on {f.first.place.rpartition(', ')[2]}"
@@ -97,6 +109,7 @@ def listing(
             {row.name for row in rows if row.label is None},
         ),
         *_patient_warnings(recordings, patients),
+        *unclear,
         *reading.note("Recordings with a repeated row, which counts once", repeats),
         *reading.note(
             "Recordings marked for validation, which join `train`; a run holds out its own",
@@ -220,8 +233,8 @@ def _event(row: Labelled, label: str) -> Event:
     return event
 
 
-def is_known(patient: str) -> bool:
-    return not _NO_VALUE.fullmatch(patient) and patient.casefold() != "unknown"
+def is_known(text: str) -> bool:
+    return not _NO_VALUE.fullmatch(text) and text.casefold() != "unknown"
 
 
 def _integer(text: str) -> str:

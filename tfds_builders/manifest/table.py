@@ -113,7 +113,7 @@ def read_beside(
 
 
 def _labelled(row: Annotation, at: paths.Located) -> Labelled:
-    fields = row.label, row.patient, row.span, row.split, row.fault or at.fault
+    fields = row.label, row.patient, row.span, row.split, row.fault or at.fault, row.details
     return Labelled(row.place, at.name, at.audio, *fields)
 
 
