@@ -9,7 +9,7 @@ from typing import Any
 
 from lungjax import compat  # noqa: F401  (It makes the released modules importable.)
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _HOMES = {
     "InputError": "lungjax.io.errors",
