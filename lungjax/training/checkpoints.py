@@ -114,8 +114,10 @@ def _named(tree: Any) -> dict[str, Any]:
 
 
 def _manager(folder: Path) -> ocp.CheckpointManager:
+    folder.mkdir(parents=True, exist_ok=True)
     options = ocp.CheckpointManagerOptions(
         max_to_keep=1,
+        create=False,  # Orbax before 0.12.13 cannot do it when given `active_processes`.
         enable_async_checkpointing=False,
         cleanup_tmp_directories=True,
         multiprocessing_options=ocp.options.MultiprocessingOptions(active_processes={0}),
