@@ -15,13 +15,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--task", default="", help="one of the tasks that the model predicts")
     formats = ("table", "json", "csv", "html", "audacity", "challenge")
-    parser.add_argument("--format", choices=formats, default="table")
+    parser.add_argument(
+        "--format", choices=formats, help="default: by the suffix of --out, or table"
+    )
     parser.add_argument("--out", metavar="PATH", help="write here, not to the screen")
     parser.add_argument("--plot", metavar="DIR", help="draw each file here, as a PNG")
 
 
 def run(args: argparse.Namespace) -> int:
     from lungjax.io.progress import say
+    from lungjax.reporting.predictions import format_of
 
     if args.format == "html" and not args.out and sys.stdout.isatty():
         raise InputError("--format=html writes a page with the audio in it: add --out=PAGE.html.")
@@ -31,6 +34,7 @@ def run(args: argparse.Namespace) -> int:
         errors.append(error)
         say(f"lungjax: {error}")
 
-    options = dict(task=args.task, format=args.format, plot=args.plot, on_error=on_error)
+    format = args.format or format_of(args.out) or "table"
+    options = dict(task=args.task, format=format, plot=args.plot, on_error=on_error)
     lungjax.predict(args.sounds, args.model, out=args.out or sys.stdout, **options)
     return 2 if errors else 0

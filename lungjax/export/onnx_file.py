@@ -12,9 +12,9 @@ from lungjax import audio
 from lungjax.compat import formerly
 from lungjax.inference.classifier import Classifier
 from lungjax.inference.saved_model import load
-from lungjax.io.atomic import atomic
+from lungjax.io import outputs
 from lungjax.io.errors import InputError
-from lungjax.io.urls import locate, require_writable
+from lungjax.io.urls import locate
 from lungjax.settings import require
 from lungjax.tasks import Task
 from tfds_builders.demo import sounds as demo_sounds
@@ -46,8 +46,7 @@ def export(model: Classifier | str | Path, path: str | Path, task: str = "") -> 
     classifier, path = model if isinstance(model, Classifier) else load(model), locate(path)
     asked = classifier.task_named(task)
     require(path.suffix.lower() == ".onnx", f"{path}: the file's name must end in .onnx.")
-    require(not path.is_dir(), f"{path}: is a folder.")
-    require_writable(path.parent)
+    outputs.check([path], "export")
     require(
         not classifier.task.segmented,
         f"{REFUSAL}: it first cuts a recording into segments, a step that has no ONNX form.",
@@ -65,8 +64,7 @@ def export(model: Classifier | str | Path, path: str | Path, task: str = "") -> 
         f"{REFUSAL}: under ONNX Runtime its probabilities are off by {difference:.2g}, "
         f"and {TOLERANCE:g} is allowed.",
     )
-    with atomic(path) as draft:
-        draft.write_bytes(content)
+    outputs.write(path, content, "export")
     return difference
 
 

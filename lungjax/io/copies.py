@@ -39,10 +39,6 @@ class Copies:
         self._urls[str(copy)] = str(path).rstrip("/")
         return copy
 
-    def holds(self, url: Path) -> bool:
-        """Whether a file lies in one of the folders that were copied."""
-        return any(str(url).startswith(f"{folder}/") for folder in self._urls.values())
-
     def with_urls(self, text: str) -> str:
         """The text with each copy's URL in place of its path."""
         for copy, url in self._urls.items():

@@ -1,6 +1,8 @@
-"""Our text files: written whole or not at all, and stating their format."""
+"""Our own records: written whole or not at all, and stating their format.
 
-import itertools
+What a user may have put in the way is not looked at here: see `lungjax.io.outputs`.
+"""
+
 import json
 from pathlib import Path
 from typing import Any
@@ -16,14 +18,6 @@ def write_text(path: Path, text: str) -> None:
 def write_bytes(path: Path, content: bytes) -> None:
     with atomic(path) as draft:
         draft.write_bytes(content)
-
-
-def keep_copy(path: Path) -> Path:
-    """Copies `a.txt` to the first free name of `a.old-1.txt`, `a.old-2.txt` and so on."""
-    names = (path.with_stem(f"{path.stem}.old-{number}") for number in itertools.count(1))
-    copy = next(name for name in names if not (name.exists() or name.is_symlink()))
-    write_bytes(copy, path.read_bytes())
-    return copy
 
 
 def to_json(content: object) -> str:

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from lungjax.io import tool_files, workbooks
+from lungjax.io.apostrophes import strip_apostrophe
 from lungjax.io.errors import InputError
 from lungjax.io.text import MAX_BYTES, read_text
 
@@ -153,7 +154,7 @@ def choice(
 
 
 def _row(place: str, cells: Iterable[str]) -> Row:
-    return Row(place, tuple(cell.replace("\u200b", "").strip() for cell in cells))
+    return Row(place, tuple(strip_apostrophe(c.replace("\u200b", "").strip()) for c in cells))
 
 
 def _headed(rows: Sequence[Row], separator: str, rate: Rating) -> Table:
@@ -237,7 +238,7 @@ def _split(line: str, separator: str, place: str) -> tuple[str, ...]:
         if separator != "\t" or len(line) > csv.field_size_limit():
             raise InputError(f"{place}: not a row of a table ({error}).") from error
         cells = line.split("\t")  # Audacity writes a label's quotes as they are.
-    cells = [cell.strip() for cell in cells]
+    cells = [strip_apostrophe(cell.strip()) for cell in cells]
     while cells and not cells[-1]:
         cells.pop()
     return tuple(cells)

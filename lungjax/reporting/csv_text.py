@@ -2,19 +2,19 @@
 
 import csv
 import io
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
-_FORMULA = ("=", "+", "-", "@", "\t", "\r")
+from lungjax.io.apostrophes import add_apostrophe
 
 
 def to_csv(rows: Sequence[Mapping[str, object]]) -> str:
     """A header and the rows. Text that would run as a formula gets a leading apostrophe."""
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
     columns = list(dict.fromkeys(name for row in rows for name in row))
-    table: list[Sequence[object]] = [columns, *([row.get(c) for c in columns] for row in rows)]
-    for cells in table:
-        writer.writerow(
-            f"'{c}" if isinstance(c, str) and c.startswith(_FORMULA) else c for c in cells
-        )
-    return text.getvalue()
+    return _line(columns) + "".join(_line(map(row.get, columns)) for row in rows)
+
+
+def _line(cells: Iterable[object]) -> str:
+    text = io.StringIO()
+    # The writer quotes a carriage return only if its own lines end in one.
+    csv.writer(text).writerow(add_apostrophe(c) if isinstance(c, str) else c for c in cells)
+    return text.getvalue().removesuffix("\r\n") + "\n"

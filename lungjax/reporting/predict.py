@@ -2,7 +2,6 @@
 
 import collections
 import dataclasses
-import os
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import TextIO, cast
@@ -10,14 +9,13 @@ from typing import TextIO, cast
 from lungjax.inference import saved_model
 from lungjax.inference.bundled import DEFAULT, model_folder
 from lungjax.inference.classifier import NO_SIGNAL, SYNTHETIC, Classifier, Prediction
-from lungjax.io import sound
+from lungjax.io import outputs, sound
 from lungjax.io.copies import Copies
 from lungjax.io.errors import InputError
 from lungjax.io.inputs import find_audio
 from lungjax.io.progress import counted, say
-from lungjax.io.storage import keep_copy, write_bytes
-from lungjax.io.urls import is_url, locate, require_writable
-from lungjax.reporting.predictions import FORMATS
+from lungjax.io.urls import locate
+from lungjax.reporting.predictions import FORMATS, format_of
 from lungjax.settings import chosen, require
 from lungjax.tasks import Task
 
@@ -28,7 +26,7 @@ def predict(
     *,
     task: str = "",
     out: str | Path | TextIO | None = None,
-    format: str = "csv",
+    format: str | None = None,
     plot: str | Path | None = None,
     on_error: Callable[[InputError], object] | None = None,
 ) -> list[Prediction]:
@@ -41,10 +39,11 @@ def predict(
         sounds: Files, and folders of them. A folder's other files are named on standard error.
         model: A run, a saved model, the name of a bundled one, or what `lungjax.load` returned.
         task: One of the tasks that the model predicts. By default, its first.
-        out: A file or stream to write to. For `audacity` and several sounds, a folder. A label
-            track that would change, or a file in one of the folders, is first copied.
+        out: A file or stream to write to. For `audacity` and several sounds, a folder. A file
+            of yours that is in the way is kept under another name.
         format: `csv`, `json`, `table`, `html`, `audacity` or `challenge`. The last has only the
             task's classes, so it gives silence the class for poor quality, or else leaves it out.
+            By default, the one that the suffix of `out` names, or else `csv`.
         plot: A folder for a picture of each sound.
         on_error: Is given the error of each file that cannot be read, and the other files are
             still predicted. Without it, the first such error is raised.
@@ -61,7 +60,8 @@ def predict(
         >>> found.duration, found.label
         (2.0, 'no usable signal')
     """
-    sounds = sounds if isinstance(sounds, Iterable) and not isinstance(sounds, str) else [sounds]
+    several = isinstance(sounds, Iterable) and not isinstance(sounds, str)
+    sounds = list(cast(Iterable[Path], sounds)) if several else [cast(Path, sounds)]
     stream = cast(TextIO, out) if hasattr(out, "write") else None
     file = locate(cast(Path, out)) if out and not stream else None
     local: dict[str, Path] = {}
@@ -71,6 +71,7 @@ def predict(
 
         return listening_page(classifier, predictions, local)
 
+    format = format or format_of(file) or "csv"
     render = chosen("format", FORMATS | {"html": page}, format)
     classifier = model if isinstance(model, Classifier) else saved_model.load(model)
     asked = classifier.task_named(task)
@@ -79,10 +80,9 @@ def predict(
         inputs = find_audio([copies.get(path) for path in sounds])
     targets = _targets(inputs.audio, format, file, bool(out))
     pictures = _pictures(inputs.audio, locate(plot)) if plot else {}
-    for folder in {path.parent for path in (*targets.values(), *pictures.values())}:
-        require_writable(folder)
     stored = [] if isinstance(model, Classifier) else model_folder(model).iterdir()
-    _refuse_overwriting({*targets.values(), *pictures.values()}, [*inputs.audio, *stored])
+    read = [*sounds, *inputs.audio, *stored]
+    outputs.check({*targets.values(), *pictures.values()}, "predictions", read)
     if inputs.others:
         others = [copies.with_urls(str(path)) for path in inputs.others]
         say(counted("Warning: Files that are not read, being hidden or not audio", others))
@@ -104,14 +104,13 @@ def predict(
         stream.write(render(written))
     elif file and format == "audacity":
         for each in found:
-            _write(targets[Path(each.file)], render([each]), keep=True)
+            outputs.write(targets[Path(each.file)], render([each]), "predictions")
     elif file and (found or not file.exists()):
-        _write(file, render(written), keep=inputs.holds(file) or copies.holds(file))
+        outputs.write(file, render(written), "predictions")
     for each in found if plot else []:
         from lungjax.reporting.sound_plot import picture
 
-        path = pictures[Path(each.file)]
-        _write(path, picture(classifier, each), keep=inputs.holds(path) or copies.holds(path))
+        outputs.write(pictures[Path(each.file)], picture(classifier, each), "predictions")
     return named(found)
 
 
@@ -139,7 +138,8 @@ def _targets(
             not (written and tracks), "Audacity needs a label file per recording: give --out=DIR."
         )
         return {}
-    require(out.is_dir() or not _is_audio(out), f"{out}: --out must not name an audio file.")
+    sounding = out.suffix.lower() in sound.SUFFIXES and not out.is_dir()
+    require(not sounding, f"{out}: --out must not name an audio file.")
     if not (tracks or (format == "audacity" and (out.is_dir() or not out.suffix))):
         require(not out.is_dir(), f"{out}: --out must name a file.")
         return dict.fromkeys(files, out)
@@ -148,10 +148,6 @@ def _targets(
     names = {file: file.stem if stems[file.stem] == 1 else file.name for file in files}
     _require_unique([names[file] for file in files], format)
     return {file: out / f"{name}.labels.txt" for file, name in names.items()}
-
-
-def _is_audio(path: Path) -> bool:
-    return path.suffix.lower() in sound.SUFFIXES if is_url(path) else sound.is_audio(path)
 
 
 def _pictures(files: Sequence[Path], folder: Path) -> dict[Path, Path]:
@@ -164,23 +160,3 @@ def _pictures(files: Sequence[Path], folder: Path) -> dict[Path, Path]:
 def _require_unique(names: Sequence[str], format: str) -> None:
     for name, count in collections.Counter(names).most_common(1):
         require(count == 1, f"{count} files are called {name}, and {format} goes by name alone.")
-
-
-def _refuse_overwriting(targets: set[Path], inputs: Sequence[Path]) -> None:
-    """Files are compared by their identity, so no link or other spelling gets past."""
-
-    def identity(path: Path) -> object:
-        return str(path) if is_url(path) else (path.stat().st_dev, path.stat().st_ino)
-
-    if existing := {identity(path): path for path in targets if path.exists()}:
-        for path in (path for path in inputs if is_url(path) or os.path.exists(path)):  # noqa: PTH110
-            if target := existing.get(identity(path)):
-                raise InputError(f"{target}: it is one of the inputs. Choose another name.")
-
-
-def _write(path: Path, content: str | bytes, keep: bool) -> None:
-    """A label track, or any file among the recordings, may hold the user's work: `keep` it."""
-    content = content.encode(errors="backslashreplace") if isinstance(content, str) else content
-    if keep and path.is_file() and path.read_bytes() != content:
-        say(f"{path} would change, so it is kept as {keep_copy(path).name}.")
-    write_bytes(path, content)

@@ -10,6 +10,13 @@ from lungjax.reporting.csv_text import to_csv
 from lungjax.reporting.screen import table_text
 
 
+def format_of(out: str | Path | None) -> str | None:
+    """The format that a file's suffix stands for, if any."""
+    formats = {".csv": "csv", ".json": "json", ".html": "html", ".htm": "html"}
+    name = str(out).lower()
+    return "audacity" if name.endswith(".labels.txt") else formats.get(Path(name).suffix)
+
+
 def _table(predictions: Sequence[Prediction]) -> str:
     if not predictions:
         return ""

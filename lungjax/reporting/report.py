@@ -3,11 +3,10 @@
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from lungjax.io.storage import write_text
-from lungjax.io.urls import locate, require_writable
+from lungjax.io import outputs, run_files
+from lungjax.io.urls import locate
 from lungjax.reporting.formats import render
 from lungjax.reporting.studies import read_studies
-from lungjax.settings import require
 
 
 def report(
@@ -29,16 +28,19 @@ def report(
         True
         >>> latex = lungjax.report(["runs/svm"], "table.tex")
     """
-    paths = paths if isinstance(paths, Iterable) and not isinstance(paths, str) else [paths]
-    file = None if out is None else locate(out)
-    if file:
-        require(not file.is_dir(), f"{file}: --out must name a file.")
-        in_run = any((file.parent / name).exists() for name in ("metrics.json", "sweep.json"))
-        taken = ("config", "metrics", "history", "sweep", "evaluation", "predictions")
-        needed = in_run and file.stem in taken and file.exists()
-        require(not needed, f"{file}: a run needs it. Choose another name.")
-        require_writable(file.parent)
+    paths = list(paths) if isinstance(paths, Iterable) and not isinstance(paths, str) else [paths]
+    if out is None:
+        return render(read_studies(paths), None, baseline)
+    file = locate(out)
+    purpose = outputs.RUN if _is_page_of_sweep(file, paths) else "report"
+    outputs.check([file], purpose, inputs=paths)
     text = render(read_studies(paths), file, baseline)
-    if file:
-        write_text(file, text)
+    outputs.write(file, text, purpose)
     return text
+
+
+def _is_page_of_sweep(file: Path, paths: Sequence[str | Path]) -> bool:
+    """A sweep's own page is its report, so that report may be written again."""
+    folders = {str(each.resolve()).rstrip("/") for each in (file.parent, *map(locate, paths))}
+    is_page = file.name == "report.html" and "sweep.json" in run_files.reserved(file.parent)
+    return is_page and len(folders) == 1

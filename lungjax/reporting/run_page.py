@@ -9,8 +9,8 @@ from lungjax import compat
 from lungjax.data.dataset import Dataset
 from lungjax.evaluation.evaluator import Tested
 from lungjax.evaluation.predictions import Predictions
+from lungjax.io import outputs
 from lungjax.io.progress import say
-from lungjax.io.storage import write_text
 from lungjax.reporting import diagnostics
 from lungjax.reporting.blocks import (
     Axis,
@@ -53,7 +53,7 @@ def write_report(
             blocks += [Heading("To repeat it"), Text(command, "command")]
         about = f"Protocol {metrics['protocol']}, {metrics['size']} size. Figures are in percent."
         page = to_html(f"{name} on {tested.predictions.task.name}", blocks, about)
-        write_text(folder / "report.html", page)
+        outputs.write(folder / "report.html", page, outputs.RUN)
     except Exception as error:
         say(f"Warning: the results are saved, but report.html could not be written: {error!r}")
 

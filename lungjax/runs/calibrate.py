@@ -12,8 +12,9 @@ from lungjax.inference.bundled import DEFAULT
 from lungjax.inference.classifier import Classifier
 from lungjax.inference.saved_model import load, save
 from lungjax.io.atomic import atomic
+from lungjax.io.outputs import check_folder
 from lungjax.io.progress import say
-from lungjax.io.urls import is_url, locate, require_writable
+from lungjax.io.urls import is_url, locate
 from lungjax.settings import require
 from lungjax.tasks.items import UNLABELLED
 from lungjax.tasks.joint import JointTask
@@ -48,8 +49,9 @@ def calibrate(
     """
     folder, old = locate(out), load(model)
     require(not is_url(folder), f"{folder}: --out must be a folder on this machine.")
-    require(not folder.exists(), f"{folder}: already exists. Choose another --out.")
-    require_writable(folder.parent)
+    taken = folder.exists() or folder.is_symlink()
+    require(not taken, f"{folder}: already exists. Choose another --out.")
+    check_folder(folder)
     require(isinstance(old.task, JointTask), f"{model}: has no calibration to change. {ADVICE}")
     require(tuple(corpora_in(data)) == OWN.corpora, f"{data}: is a corpus. Give a manifest.")
     dataset = load_dataset(testing_task(old.task, OWN.corpora), data, old.front_end, "", columns)

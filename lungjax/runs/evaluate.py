@@ -8,8 +8,9 @@ from lungjax.data.dataset import Dataset, corpora_in, load_dataset
 from lungjax.data.feature_cache import cached_features
 from lungjax.evaluation.evaluator import Tested, test
 from lungjax.inference.saved_model import load_folds
-from lungjax.io.storage import to_json, write_text
-from lungjax.io.urls import locate, require_writable
+from lungjax.io import outputs
+from lungjax.io.storage import to_json
+from lungjax.io.urls import locate
 from lungjax.reporting.csv_text import to_csv
 from lungjax.reporting.run_page import write_report
 from lungjax.settings import Settings, require
@@ -54,16 +55,15 @@ def evaluate(
             f"{folder}: already holds {name}. Nothing was changed: choose another --workdir.",
         )
     if folder:
-        require_writable(folder)
+        outputs.check_folder(folder, inputs=[data])
     models = load_folds(model)
     task = testing_task(models[0].task, corpora_in(data))
     dataset = load_dataset(task, data, models[0].front_end, columns=columns)
     clips = cached_features(dataset, models[0].front_end)
     metrics, tested = test(models, dataset, clips, devices.make_mesh())
     if folder and devices.is_writer():
-        write_text(
-            folder / "evaluation.json", to_json({"format": RUN_FORMAT, "model": locate(model).name})
-        )
+        record = to_json({"format": RUN_FORMAT, "model": locate(model).name})
+        outputs.write(folder / "evaluation.json", record, outputs.RUN)
         write_results(folder, metrics, dataset, tested)
         write_report(folder, metrics, dataset, tested[0], embed_audio)
     return metrics
@@ -96,6 +96,7 @@ def write_results(folder: Path, metrics: Settings, dataset: Dataset, tested: lis
                     for c, p in zip(classes, each.probabilities[row], strict=True)
                 }
             )
-    write_text(folder / "task.json", to_json({"format": RUN_FORMAT} | describe(dataset.task)))
-    write_text(folder / "predictions.csv", to_csv(rows))
-    write_text(folder / "metrics.json", to_json(metrics))
+    task = to_json({"format": RUN_FORMAT} | describe(dataset.task))
+    outputs.write(folder / "task.json", task, outputs.RUN)
+    outputs.write(folder / "predictions.csv", to_csv(rows), outputs.RUN)
+    outputs.write(folder / "metrics.json", to_json(metrics), outputs.RUN)

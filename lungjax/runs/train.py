@@ -20,11 +20,12 @@ from lungjax.evaluation.evaluator import test
 from lungjax.inference.bundled import model_folder
 from lungjax.inference.classifier import Classifier, Origin
 from lungjax.inference.saved_model import load, save
+from lungjax.io import outputs
 from lungjax.io.atomic import build_once
 from lungjax.io.cache import fingerprint
 from lungjax.io.progress import say
-from lungjax.io.storage import to_json, write_text
-from lungjax.io.urls import locate, require_writable
+from lungjax.io.storage import to_json
+from lungjax.io.urls import locate
 from lungjax.reporting.run_page import write_report
 from lungjax.runs.evaluate import write_results
 from lungjax.runs.fitting import breathing_model, fitted
@@ -67,7 +68,7 @@ def train(
     """
     workdir = None if workdir is None else locate(workdir)
     if workdir:
-        require_writable(workdir)
+        outputs.check_folder(workdir, inputs=[data])
     config = config if isinstance(config, ConfigDict) else load_config(config)
     size = size or config.get("size") or ("demo" if data is None else "paper")
     experiment = resolve(config, size, _with_task_of_data(config, overrides, data))
@@ -143,7 +144,8 @@ def _run(
             places |= {workdir / "folds" / f"fold_{k}": c for k, c in enumerate(classifiers)}
         for place, classifier in places.items():
             build_once(place, lambda draft, model=classifier: save(model, draft))  # type: ignore[misc]
-        write_text(workdir / "history.json", to_json({"format": RUN_FORMAT, "stages": histories}))
+        record = to_json({"format": RUN_FORMAT, "stages": histories})
+        outputs.write(workdir / "history.json", record, outputs.RUN)
         write_results(workdir, metrics, dataset, tested)
         write_report(workdir, metrics, dataset, tested[0], embed_audio)
         claim.commit()

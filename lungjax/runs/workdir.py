@@ -20,7 +20,11 @@ from lungjax.io.urls import is_url
 from lungjax.runs.bucket import working_copy
 from lungjax.settings import Settings, flatten, require
 
-OURS = ("metrics.json", "predictions.csv", "history.json", "model", "checkpoints", "folds")
+OURS = (
+    *("metrics.json", "predictions.csv", "history.json", "model", "checkpoints", "folds"),
+    *("sweep.json", "model.json"),
+)
+"""A new run refuses a folder that holds one of these."""
 LIBRARIES = ("jax", "flax", "optax", "orbax-checkpoint", "numpy", "soxr")
 
 
@@ -65,7 +69,6 @@ def claimed(workdir: Path, identity: Settings) -> Iterator[Claim]:
 
 @contextlib.contextmanager
 def _held(workdir: Path, identity: Settings) -> Iterator[Claim]:
-    require(not workdir.is_file(), f"{workdir}: is a file, not a folder.")
     _check(workdir / "config.json", identity)
     home = cache_dir() / "working" / fingerprint(str(workdir)) if is_url(workdir) else workdir
     home.mkdir(parents=True, exist_ok=True)

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from lungjax.io import plugins
 from lungjax.io.machine import this_machine
+from lungjax.io.outputs import check_folder
 from lungjax.io.progress import say
-from lungjax.io.urls import require_writable
 from lungjax.reporting.report import report
 from lungjax.settings import require
 from lungjax.sweeps import folder, record
@@ -85,7 +85,7 @@ def run_sweep(
             plugins.import_code(source)
         plan, place = record.open_plan(config, workdir, data, size, overrides, seeds, only)
         trials = plan.trials[shard[0] :: shard[1]]
-        require_writable(place)
+        check_folder(place, inputs=[data])
         folder.check_data(trials, place, data)
         record.write(place, plan)
         work = Work(trials, place, data, tuple(plugins.imported()), plan.file)
