@@ -37,41 +37,41 @@ def breathing_model(experiment: Experiment, task: Task) -> Classifier | None:
     return model
 
 
-def fitted(model: Classifier, name: str, at: FoldData) -> tuple[Classifier, dict[str, History]]:
+def fitted(model: Classifier, name: str, data: FoldData) -> tuple[Classifier, dict[str, History]]:
     """The model with what its task fits on held-out patients, and any more stages that it took."""
-    task, held, histories = model.task, at.fold.validation, dict[str, History]()
+    task, held, histories = model.task, data.fold.validation, dict[str, History]()
     if not (task.calibrated or task.frame_labels):
         return model, histories
-    if at.experiment.split.calibration_folds:
-        held, outputs, histories = _out_of_fold(name, at)
-        digests = {at.dataset.items[i].recording.digest for i in held}
+    if data.experiment.split.calibration_folds:
+        held, outputs, histories = _out_of_fold(name, data)
+        digests = {data.dataset.items[i].recording.digest for i in held}
         trained_on = tuple(sorted(digests.union(model.origin.trained_on)))
         model = replace(model, origin=replace(model.origin, trained_on=trained_on))
     elif len(held):
-        outputs = model.forward(at.clips, held, at.mesh)
+        outputs = model.forward(data.clips, held, data.mesh)
     else:
         return model, histories
     if task.calibrated:
-        model = calibrate(model, at.dataset, held, outputs)
-    breathing = breathing_in(model, at.dataset, held, at.mesh)
-    thresholds = fit_thresholds(model, at.dataset, held, outputs, breathing)
+        model = calibrate(model, data.dataset, held, outputs)
+    breathing = breathing_in(model, data.dataset, held, data.mesh)
+    thresholds = fit_thresholds(model, data.dataset, held, outputs, breathing)
     return replace(model, thresholds=thresholds), histories
 
 
-def _out_of_fold(name: str, at: FoldData) -> tuple[np.ndarray, PatchOutputs, dict[str, History]]:
+def _out_of_fold(name: str, data: FoldData) -> tuple[np.ndarray, PatchOutputs, dict[str, History]]:
     """The training set's items, each with the outputs of a network that never met its patient."""
     items, parts, histories = list[np.ndarray](), [], dict[str, History]()
-    for k, fold in enumerate(calibration_folds(at.dataset, at.fold, at.experiment.split)):
-        steps = math.ceil(at.experiment.steps * len(fold.train) / len(at.fold.train))
-        inner = replace(at, fold=fold, experiment=replace(at.experiment, steps=steps))
+    for k, fold in enumerate(calibration_folds(data.dataset, data.fold, data.experiment.split)):
+        steps = math.ceil(data.experiment.steps * len(fold.train) / len(data.fold.train))
+        inner = replace(data, fold=fold, experiment=replace(data.experiment, steps=steps))
         network, history = train_stage(inner.experiment, f"{name}.calibration_{k}", inner)
         items += fold.tests.values()
-        parts.append(forward(network, at.patches(items[-1]), at.mesh))
+        parts.append(forward(network, data.patches(items[-1]), data.mesh))
         histories |= history
     held = np.concatenate(items)
     frames = [part.frame_probabilities for part in parts if part.frame_probabilities is not None]
     outputs = PatchOutputs(
-        at.patches(held),
+        data.patches(held),
         np.concatenate([part.probabilities for part in parts]),
         np.concatenate([part.embeddings for part in parts]),
         np.concatenate(frames) if frames else None,

@@ -1,6 +1,7 @@
 """A whole run: data, folds, training, testing, and the files that it leaves."""
 
 import dataclasses
+import functools
 import hashlib
 from collections.abc import Mapping
 from pathlib import Path
@@ -9,7 +10,7 @@ import jax
 from ml_collections import ConfigDict
 
 from lungjax import devices
-from lungjax.config import Experiment, parse
+from lungjax.config import Experiment, Split, parse
 from lungjax.config_files import RUN_FORMAT, load_config, resolve
 from lungjax.data.dataset import Dataset, load_dataset, task_on
 from lungjax.data.feature_cache import cached_features
@@ -33,8 +34,22 @@ from lungjax.runs.workdir import Claim, claimed
 from lungjax.settings import Settings, require
 from lungjax.tasks import get_task
 from lungjax.tasks.manifest import ADVICE
+from lungjax.training.reuse import shared
 from lungjax.training.setup import check
 from lungjax.training.stages import FoldData, train_stage
+
+
+@dataclasses.dataclass(frozen=True)
+class _Inputs:
+    """What a run reads before it trains. None of it depends on the seed."""
+
+    front_end: FrontEnd
+    dataset: Dataset
+    split: Split
+    folds: list[Fold]
+    init_from: Classifier | None
+    breathing: Classifier | None
+    fingerprints: dict[str, str]
 
 
 def train(
@@ -72,54 +87,53 @@ def train(
     config = config if isinstance(config, ConfigDict) else load_config(config)
     size = size or config.get("size") or ("demo" if data is None else "paper")
     experiment = resolve(config, size, _with_task_of_data(config, overrides, data))
-    task, mesh = get_task(experiment.task), devices.make_mesh()
-    source = load(experiment.start) if experiment.start and experiment.inherit else None
-    breathing = breathing_model(experiment, task)
-    if task.classes:  # Otherwise the data gives them, and the check must wait for it.
-        check(experiment, mesh, task, source)
-
-    front_end = FrontEnd(experiment.features, experiment.patches, experiment.cycles)
-    dataset = load_dataset(task, data, front_end, experiment.normal, experiment.columns)
-    if not task.classes:
-        check(experiment, mesh, dataset.task, source)
-    experiment = _with_possible_protocol(experiment, dataset)
-    folds = make_folds(dataset, experiment.split)
-    identity = {
-        "config": dataclasses.asdict(experiment),
-        "fingerprints": {"data": dataset.fingerprint, "split": _fingerprint(folds)},
-    }
-    if experiment.start:
-        weights = (model_folder(experiment.start) / "weights.safetensors").read_bytes()
-        identity["fingerprints"]["start"] = hashlib.sha256(weights).hexdigest()[:16]
+    inputs = shared("inputs", lambda: _checked_inputs(experiment, data))
+    experiment = dataclasses.replace(experiment, split=inputs.split)
+    identity: Settings = {"config": dataclasses.asdict(experiment)}
+    identity["fingerprints"] = inputs.fingerprints
     if workdir is None:
         key = fingerprint(identity | {"config": experiment.identity()})
         workdir = Path("runs", f"{experiment.model['name']}-{size}-{key[:8]}")
     with claimed(workdir, identity) as claim:
         experiment = parse(claim.stored) if claim.stored else experiment
-        _announce(experiment, dataset, folds, workdir)
-        metrics = _run(experiment, front_end, dataset, folds, source, breathing, claim, embed_audio)
+        _announce(experiment, inputs.dataset, inputs.folds, workdir)
+        metrics = _run(experiment, inputs, claim, embed_audio)
     return metrics | {"workdir": str(workdir)}
 
 
-def _run(
-    experiment: Experiment,
-    front_end: FrontEnd,
-    dataset: Dataset,
-    folds: list[Fold],
-    source: Classifier | None,
-    breathing: Classifier | None,
-    claim: Claim,
-    embed_audio: bool,
-) -> Settings:
-    mesh, clips = devices.make_mesh(), cached_features(dataset, front_end)
+def _checked_inputs(experiment: Experiment, data: str | Path | None) -> _Inputs:
+    """Finds bad settings as early as it can: before the data is read, unless they depend on it."""
+    task, mesh = get_task(experiment.task), devices.make_mesh()
+    source = load(experiment.start) if experiment.start and experiment.inherit else None
+    breathing = breathing_model(experiment, task)
+    if task.classes:
+        check(experiment, mesh, task, source)
+    front_end = FrontEnd(experiment.features, experiment.patches, experiment.cycles)
+    dataset = load_dataset(task, data, front_end, experiment.normal, experiment.columns)
+    if not task.classes:
+        check(experiment, mesh, dataset.task, source)
+    split = _possible_split(experiment.split, dataset)
+    folds = make_folds(dataset, split)
+    fingerprints = {"data": dataset.fingerprint, "split": _fingerprint(folds)}
+    if experiment.start:
+        weights = (model_folder(experiment.start) / "weights.safetensors").read_bytes()
+        fingerprints["start"] = hashlib.sha256(weights).hexdigest()[:16]
+    return _Inputs(front_end, dataset, split, folds, source, breathing, fingerprints)
+
+
+def _run(experiment: Experiment, inputs: _Inputs, claim: Claim, embed_audio: bool) -> Settings:
+    front_end, dataset, folds = inputs.front_end, inputs.dataset, inputs.folds
+    source, breathing, mesh = inputs.init_from, inputs.breathing, devices.make_mesh()
+    clips = shared("features", lambda: cached_features(dataset, front_end))
     classifiers, histories, workdir = [], Settings(), claim.folder
     for k, fold in enumerate(folds):
-        scale = source.scale if source else fit_scale(clips, fold.train, experiment.patches)
-        at = FoldData(
+        name = "main" if len(folds) == 1 else f"fold_{k}"
+        fit = functools.partial(fit_scale, clips, fold.train, experiment.patches)
+        scale = source.scale if source else shared((name, "scale"), fit)
+        data = FoldData(
             experiment, dataset, clips, fold, scale, front_end, workdir, mesh, source, claim.commit
         )
-        name = "main" if len(folds) == 1 else f"fold_{k}"
-        network, history = train_stage(experiment, name, at)
+        network, history = train_stage(experiment, name, data)
         digests = {dataset.items[i].recording.digest for i in fold.training_set}
         earlier = [model.origin.trained_on for model in (source, breathing) if model]
         origin = Origin(
@@ -134,7 +148,7 @@ def _run(
         classifier = Classifier(
             dataset.task, front_end, scale, network, origin, breathing=breathing
         )
-        classifier, more = fitted(classifier, name, at)
+        classifier, more = fitted(classifier, name, data)
         classifiers.append(classifier)
         histories |= {stage: dataclasses.asdict(each) for stage, each in (history | more).items()}
     metrics, tested = test(classifiers, dataset, clips, mesh)
@@ -159,7 +173,7 @@ def _with_task_of_data(
     if "task" in overrides:
         return overrides
     written = get_task(config.get("task"))
-    task = task_on(written, data)
+    task = shared("task", lambda: task_on(written, data))
     if task.name == written.name:
         return overrides
     cascade = f"This config is a cascade over {written.name}'s classes. {ADVICE}"
@@ -167,13 +181,12 @@ def _with_task_of_data(
     return {"task": task.name, **overrides}
 
 
-def _with_possible_protocol(experiment: Experiment, dataset: Dataset) -> Experiment:
+def _possible_split(split: Split, dataset: Dataset) -> Split:
     unsplit = dataset.task.own_data and not any(i.recording.split for i in dataset.items)
-    if experiment.split.protocol != "official" or not unsplit:
-        return experiment
+    if split.protocol != "official" or not unsplit:
+        return split
     say("The data has no split column, so the protocol is patient_kfold.")
-    split = dataclasses.replace(experiment.split, protocol="patient_kfold")
-    return dataclasses.replace(experiment, split=split)
+    return dataclasses.replace(split, protocol="patient_kfold")
 
 
 def _fingerprint(folds: list[Fold]) -> str:

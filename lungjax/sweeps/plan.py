@@ -1,6 +1,7 @@
 """A sweep as data, and the trials that it stands for."""
 
 import fnmatch
+import functools
 import itertools
 import os
 import re
@@ -18,6 +19,7 @@ from lungjax.io.errors import InputError, unknown
 from lungjax.io.urls import is_url, locate
 from lungjax.settings import Settings, checked, require, without
 from lungjax.tasks import get_task
+from lungjax.training.reuse import shared
 
 WINDOWS_REFUSES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?|.*\.", re.IGNORECASE)
 
@@ -72,11 +74,16 @@ class Trial:
 
     def load(self) -> tuple[ConfigDict, Settings]:
         """The config and the overrides to train with."""
+        config = functools.partial(shared, "config", lambda: load_config(self.config))
         if self.settings is None:
-            return load_config(self.config), self.overrides
+            return config(), self.overrides
         if self.config:
-            load_config(self.config)  # The file may add a model or a loss.
+            config()  # The file may add a model or a loss.
         return ConfigDict(self.settings, type_safe=False), {"seed": self.seed}
+
+    def code(self) -> bytes:
+        """The content of its config file, if that is the user's."""
+        return Path(self.config).read_bytes() if Path(self.config).is_file() else b""
 
     def experiment(self) -> Experiment:
         try:

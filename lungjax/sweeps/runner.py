@@ -4,14 +4,11 @@ Any number of processes can do so at once: the workers of one machine, hosts, or
 """
 
 import contextlib
-import gc
 import threading
 import traceback
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
-
-import jax
 
 from lungjax.io import progress
 from lungjax.io.copies import appending
@@ -22,6 +19,7 @@ from lungjax.runs.train import train
 from lungjax.sweeps import folder
 from lungjax.sweeps.claims import Claims, pause
 from lungjax.sweeps.plan import Trial, read_sweep
+from lungjax.training.reuse import one_system
 from lungjax.training.stopping import PreemptedError, stop_if_asked
 
 
@@ -81,10 +79,15 @@ def on_screen(work: Work, trial: Trial) -> Iterator[None]:
 
 
 def run_trials(work: Work, watch: Watch = on_screen) -> None:
-    """Returns when every trial has finished or failed, in this process or in another."""
+    """Returns when every trial has finished or failed, in this process or in another.
+
+    A process stays with a system while it has free seeds, since those reuse the first one's work.
+    """
     claims, left, waiting = Claims(work.workdir), work.left(), False
     while left:
-        if sum(_try(work, trial, claims, watch) for trial in left):
+        systems = dict.fromkeys(trial.system for trial in left)
+        seeds = ([trial for trial in left if trial.system == name] for name in systems)
+        if sum(_try_seeds(work, trials, claims, watch) for trials in seeds):
             waiting = False
         else:
             if not waiting and watch is on_screen:
@@ -94,16 +97,21 @@ def run_trials(work: Work, watch: Watch = on_screen) -> None:
         left = [trial for trial in left if work.is_open(trial)]
 
 
-def _try(work: Work, trial: Trial, claims: Claims, watch: Watch) -> bool:
-    """Trains a trial, unless another process has it. Returns whether it was free."""
-    stop_if_asked()
-    with claims.attempt(trial.name) as lost:
-        if lost and work.is_open(trial):
-            with watch(work, trial):
-                _train(work, trial, lost)
-            jax.clear_caches()  # Compiled steps would otherwise pile up, and keep their buffers.
-            gc.collect()
-        return lost is not None
+def _try_seeds(work: Work, trials: list[Trial], claims: Claims, watch: Watch) -> int:
+    """Trains those of a system's trials that no other process has. Returns how many were free."""
+    free, code = 0, None
+    with contextlib.ExitStack() as system:
+        for trial in trials:
+            stop_if_asked()
+            with claims.attempt(trial.name) as lost:
+                free += lost is not None
+                if lost and work.is_open(trial):
+                    if code != (code := trial.code()):  # An edited config starts afresh.
+                        system.close()
+                        system.enter_context(one_system())
+                    with watch(work, trial):
+                        _train(work, trial, lost)
+    return free
 
 
 def _train(work: Work, trial: Trial, lost: threading.Event) -> None:

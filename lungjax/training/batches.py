@@ -44,20 +44,22 @@ def make_draw(stage: Stage, targets: Targets, crop: int, seed: int) -> Draw:
     return draw
 
 
-def augment(stage: Stage, key: jax.Array, batch: Batch, facts: Mapping[str, Any]) -> Batch:
+def augment(stage: Stage, key: jax.Array, batch: Batch, about_run: Mapping[str, Any]) -> Batch:
     """Applies the stage's augmentations, in the order in which they are written.
 
     Args:
-        facts: About the run, for the augmentations that have an argument of the same name.
+        about_run: About the run, for the augmentations that have an argument of the same name.
     """
     for index, (name, settings) in enumerate(stage.augmentations.items()):
         change = chosen("augmentation", AUGMENTATIONS, name)
         if settings is not None:
-            settings = checked(change, settings, f"augmentations.{name}.", hide=facts)
-            taken = {k: v for k, v in facts.items() if k in inspect.signature(change).parameters}
+            settings = checked(change, settings, f"augmentations.{name}.", hide=about_run)
+            taken = {
+                k: v for k, v in about_run.items() if k in inspect.signature(change).parameters
+            }
             changed = change(jax.random.fold_in(key, index), batch, **settings, **taken)
             require(isinstance(changed, Batch), f"augmentations.{name} must return a Batch.")
-            batch = _without_spoilt(batch, changed)
+            batch = _without_invalid_integers(batch, changed)
     return batch
 
 
@@ -81,11 +83,11 @@ def _sampler(stage: Stage) -> functools.partial:
     return functools.partial(sampler, **settings)
 
 
-def _without_spoilt(before: Batch, after: Batch) -> Batch:
+def _without_invalid_integers(before: Batch, after: Batch) -> Batch:
     """Drops integers that were blended and arrays that kept too few rows, so none is misread."""
 
-    def spoilt(name: str) -> bool:
+    def invalid(name: str) -> bool:
         old, new = (jnp.issubdtype(b[name].dtype, jnp.integer) for b in (before, after))
         return old and (not new or len(after[name]) != len(after.patches))
 
-    return after.replace(**{name: None for name in before.keys() & after.keys() if spoilt(name)})
+    return after.replace(**{name: None for name in before.keys() & after.keys() if invalid(name)})

@@ -20,6 +20,7 @@ from lungjax.data.patches import PatchSet
 from lungjax.data.targets import Targets
 from lungjax.io.machine import cores
 from lungjax.training.batches import Draw
+from lungjax.training.reuse import shared
 from lungjax.training.state import State
 from lungjax.training.step import Context, Scalars, Step
 
@@ -93,7 +94,9 @@ def streamed(step: Step, context: Context, source: Source, mesh: Mesh) -> Feed:
 
     def prepare(steps: range) -> tuple[Batch, int]:
         rows, corners = source.draw(steps.start)
-        return devices.shard(lambda at: read(rows[at], corners[at]), len(rows), mesh), steps.start
+        return devices.shard(
+            lambda own: read(rows[own], corners[own]), len(rows), mesh
+        ), steps.start
 
     threads = min(4, max(1, len(cores()) // 2))
     return Feed(prepare, lambda state, inputs: step(state, context, *inputs), threads=threads)
@@ -118,8 +121,6 @@ def on_device(step: Step, context: Context, source: Source, mesh: Mesh, at_once:
     """Every device holds the features, and gathers and crops its rows inside the jitted call."""
     patches, frame_targets = source.patches, source.targets.frame_targets
     features, starts = patches.standardised()
-    _, bands, channels = features.shape
-    crop, width = patches.patches.crop, patches.patches.frames
     flat = None if frame_targets is None else frame_targets.reshape(len(patches), -1)
     stored = _Stored(
         features.reshape(len(features), -1),
@@ -128,6 +129,24 @@ def on_device(step: Step, context: Context, source: Source, mesh: Mesh, at_once:
         source.without_features(slice(None)),
     )
     stored = devices.replicate(stored, mesh)
+    shape = features.shape[1], patches.patches.frames, features.shape[2]
+    crop = patches.patches.crop
+    train = shared((step, "on device"), lambda: _gathering(step, shape, crop, mesh, at_once))
+
+    def prepare(steps: range) -> tuple:
+        draws = [source.draw(number) for number in steps]
+        draws += draws[-1:] * (at_once - len(steps))
+        rows, corners = (np.array(each, np.int32) for each in zip(*draws, strict=True))
+        return rows, corners, steps.start, len(steps)
+
+    return Feed(prepare, lambda state, inputs: train(state, context, stored, inputs), at_once)
+
+
+def _gathering(
+    step: Step, shape: tuple[int, int, int], crop: int, mesh: Mesh, at_once: int
+) -> Callable[..., tuple[State, Scalars]]:
+    """The jitted steps, with the gathering of patches whose `shape` is that before the crop."""
+    bands, width, channels = shape
 
     def gather(stored: _Stored, row: jax.Array, corner: jax.Array) -> Batch:
         low, late = corner
@@ -157,10 +176,4 @@ def on_device(step: Step, context: Context, source: Source, mesh: Mesh, at_once:
         # The count is an input, so that one program serves all, wherever a run was stopped.
         return jax.lax.fori_loop(0, count, body, (state, blank))
 
-    def prepare(steps: range) -> tuple:
-        draws = [source.draw(number) for number in steps]
-        draws += draws[-1:] * (at_once - len(steps))
-        rows, corners = (np.array(each, np.int32) for each in zip(*draws, strict=True))
-        return rows, corners, steps.start, len(steps)
-
-    return Feed(prepare, lambda state, inputs: train(state, context, stored, inputs), at_once)
+    return train

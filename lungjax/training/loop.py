@@ -84,7 +84,7 @@ def run_job(job: Job, state: State, workdir: Path, mesh: Mesh) -> Checkpoint:
 
 def _calls(feed: Feed, start: int, end: int) -> list[range]:
     """The steps of each call that it takes to get from `start` to `end`."""
-    return [range(at, min(at + feed.at_once, end)) for at in range(start, end, feed.at_once)]
+    return [range(n, min(n + feed.at_once, end)) for n in range(start, end, feed.at_once)]
 
 
 def _train(

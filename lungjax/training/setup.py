@@ -20,7 +20,7 @@ from lungjax.tasks import Task, get_task
 from lungjax.training.batches import check_combination
 from lungjax.training.optimizers import make_optimizer
 from lungjax.training.state import State, init_from, initial_state
-from lungjax.training.step import Context, first_heads, make_step
+from lungjax.training.step import Context, make_heads, make_step
 
 
 def earlier_stages(stage: Stage) -> Iterator[tuple[str, Stage]]:
@@ -57,7 +57,7 @@ def first_weights(
     return init_from(weights, source.network.weights, name, fresh)
 
 
-def facts(experiment: Experiment, task: Task, network: Network, devices: int = 2) -> Settings:
+def about_run(experiment: Experiment, task: Task, network: Network, devices: int = 2) -> Settings:
     """What an augmentation may ask about the run, given the training set's number of devices."""
     classes = tuple(task.classes[index] for index in network.classes)
     return dict(
@@ -104,10 +104,10 @@ def trace(
         weights = jax.eval_shape(lambda n: n.random_weights(jax.random.key(0), shape), network)
         optimizer = make_optimizer(stage.optimizer, 100)
         context = Context(network, earlier.get("teacher"), np.ones(classes, "f"), np.uint32(0))
-        about = facts(experiment, task, network)
+        about = about_run(experiment, task, network)
 
         def begin(weights: Weights, context: Context) -> State:
-            heads = first_heads(stage, mesh, about, weights, context, batch)
+            heads = make_heads(stage, mesh, about, batch)(weights, context)
             return initial_state(weights | heads, stage.freeze, optimizer, bool(stage.average))
 
         state = jax.eval_shape(begin, weights, context)

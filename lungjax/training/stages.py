@@ -28,16 +28,17 @@ from lungjax.training.checkpoints import History
 from lungjax.training.feed import Source, make_feed
 from lungjax.training.loop import Job, run_job
 from lungjax.training.optimizers import make_optimizer
+from lungjax.training.reuse import shared
 from lungjax.training.setup import (
+    about_run,
     batch_like,
     blank_network,
     earlier_stages,
-    facts,
     first_weights,
     stage_classes,
 )
 from lungjax.training.state import initial_state
-from lungjax.training.step import Context, first_heads, make_step
+from lungjax.training.step import Context, make_heads, make_step
 
 
 @dataclass(frozen=True)
@@ -66,52 +67,57 @@ class FoldData:
         return PatchSet.of(self.clips, items, self.experiment.patches, self.scale)
 
 
-def train_stage(stage: Stage, name: str, at: FoldData) -> tuple[Network, dict[str, History]]:
+def train_stage(stage: Stage, name: str, data: FoldData) -> tuple[Network, dict[str, History]]:
     """The trained network, and the history of this stage and of each one before it."""
     histories: dict[str, History] = {}
     earlier: dict[str, Network] = {}
     for role, before in earlier_stages(stage):
-        earlier[role], history = train_stage(before, f"{name}.{role}", at)
+        earlier[role], history = train_stage(before, f"{name}.{role}", data)
         histories |= history
-    experiment, task, labels = at.experiment, at.dataset.task, at.dataset.labels
+    experiment, task, labels = data.experiment, data.dataset.task, data.dataset.labels
     classes = stage_classes(stage, task)
-    items = at.fold.train[np.isin(labels[at.fold.train], (*classes, UNLABELLED))]
+    items = data.fold.train[np.isin(labels[data.fold.train], (*classes, UNLABELLED))]
     counts = (labels[items, None] == np.array(classes)).sum(axis=0, dtype=np.float32)
     require(counts.any(), f"No training item has any of the classes {', '.join(stage.classes)}.")
-    patches = at.patches(items)
-    targets = patch_targets(at.dataset, items, patches, at.front_end.hop)
+    patches = shared((name, "patches"), lambda: data.patches(items))
+    targets = shared(
+        (name, "targets"), lambda: patch_targets(data.dataset, items, patches, data.front_end.hop)
+    )
     sizes = [int(targets.origins[each].max()) + 1 for each in ("patient", "device")]
     network = blank_network(stage, task, earlier.get("refines"), *sizes)
     steps = stage.steps or math.ceil(stage.epochs * len(patches) / stage.batch_size)
 
     weights = jax.jit(Network.random_weights, static_argnums=2)(
-        devices.to_host(network), jax.random.key(experiment.seed), at.front_end.patch_shape
+        devices.to_host(network), jax.random.key(experiment.seed), data.front_end.patch_shape
     )
-    source = at.init_from if stage is experiment else None
+    source = data.init_from if stage is experiment else None
     weights = first_weights(network, weights, source, experiment.start)
     size = sum(value.size for path, value in weights.items() if path.startswith("params/"))
     say(f"{name}: {stage.model['name']}, {size:,} parameters, on {len(patches):,} patches.")
 
-    about, shape = facts(experiment, task, network, sizes[1]), at.front_end.patch_shape
+    about, shape = about_run(experiment, task, network, sizes[1]), data.front_end.patch_shape
     context = Context(network, earlier.get("teacher"), counts, np.uint32(experiment.seed))
-    context = devices.replicate(context, at.mesh)
-    like = batch_like(stage.batch_size, shape, len(classes), len(task.frame_labels), at.mesh)
-    heads = first_heads(stage, at.mesh, about, devices.to_host(weights), context, like)
-    optimizer = make_optimizer(stage.optimizer, steps)
+    context = devices.replicate(context, data.mesh)
+    like = batch_like(stage.batch_size, shape, len(classes), len(task.frame_labels), data.mesh)
+    first_heads = shared((name, "heads"), lambda: make_heads(stage, data.mesh, about, like))
+    heads = first_heads(devices.to_host(weights), context)
+    optimizer = shared((name, "optimizer"), lambda: make_optimizer(stage.optimizer, steps))
     state = initial_state(
         weights | devices.to_host(heads), stage.freeze, optimizer, bool(stage.average)
     )
-    step = make_step(stage, optimizer, experiment.precision, at.mesh, about)
+    step = shared(
+        (name, "step"), lambda: make_step(stage, optimizer, experiment.precision, data.mesh, about)
+    )
 
     def with_weights(trained: Weights) -> Network:
         return replace(network, weights={path: trained[path] for path in weights})
 
     def validate(weights: Weights) -> float | None:
-        held = at.fold.validation
-        at.observe(with_weights(weights))
+        held = data.fold.validation
+        data.observe(with_weights(weights))
         if not len(held):
             return None
-        outputs = forward(with_weights(weights), at.patches(held), at.mesh)
+        outputs = forward(with_weights(weights), data.patches(held), data.mesh)
         predicted = task.pool(outputs.probabilities, outputs.patches).argmax(axis=1)
         return rounded(task.scores(confusion(task, labels[held], predicted))[0])
 
@@ -119,13 +125,13 @@ def train_stage(stage: Stage, name: str, at: FoldData) -> tuple[Network, dict[st
     job = Job(
         name=name,
         steps=steps,
-        feed=make_feed(step, context, Source(patches, targets, network.classes, draw), at.mesh),
+        feed=make_feed(step, context, Source(patches, targets, network.classes, draw), data.mesh),
         validate=validate,
         validations=stage.validations,
         keep_best=stage.select == "best",
         checkpoint_every=experiment.checkpoint_every,
-        commit=at.commit,
+        commit=data.commit,
     )
-    end = run_job(job, state, at.workdir, at.mesh)
-    trained = with_weights(devices.replicate(end.kept, at.mesh))
+    end = run_job(job, state, data.workdir, data.mesh)
+    trained = with_weights(devices.replicate(end.kept, data.mesh))
     return trained, histories | {name: end.history}

@@ -47,12 +47,12 @@ def make_step(
     optimizer: optax.GradientTransformation,
     precision: str,
     mesh: Mesh,
-    facts: Mapping[str, Any] = {},
+    about_run: Mapping[str, Any] = {},
 ) -> Step:
     """The jitted `(state, context, batch, number) -> (state, scalars)`. It donates its state.
 
     Args:
-        facts: About the run, for the augmentations that have an argument of the same name.
+        about_run: About the run, for the augmentations that have an argument of the same name.
     """
 
     def loss(
@@ -60,7 +60,7 @@ def make_step(
     ) -> tuple[jax.Array, tuple[Weights, Scalars]]:
         variables = unflatten_dict(params | frozen, "/")
         total_with, changed = _forward(
-            stage, precision, mesh, facts, variables, context, batch, key
+            stage, precision, mesh, about_run, variables, context, batch, key
         )
         total, terms = Heads().apply({"params": variables["params"].get(HEADS, {})}, total_with)
         scalars = {"loss": total} | {f"loss/{title}": value for title, value in terms.items()}
@@ -97,32 +97,27 @@ def make_step(
     return jax.jit(step, donate_argnums=0, out_shardings=devices.everywhere(mesh))
 
 
-def first_heads(
-    stage: Stage,
-    mesh: Mesh,
-    facts: Mapping[str, Any],
-    weights: Weights,
-    context: Context,
-    like: Batch,
-) -> Weights:
-    """Random weights for the heads of the stage's losses, given a batch of shapes."""
+def make_heads(
+    stage: Stage, mesh: Mesh, about_run: Mapping[str, Any], like: Batch
+) -> Callable[[Weights, Context], Weights]:
+    """A function that draws the first weights of the losses' heads. `like` is a batch of shapes."""
 
     def draw(weights: Weights, context: Context) -> Weights:
         batch = jax.tree.map(lambda x: jnp.zeros(x.shape, x.dtype)[: stage.batch_size], like)
         variables, key = unflatten_dict(weights, "/"), jax.random.key(context.seed)
-        total_with, _ = _forward(stage, "float32", mesh, facts, variables, context, batch, key)
+        total_with, _ = _forward(stage, "float32", mesh, about_run, variables, context, batch, key)
         return flatten_dict({"params": {HEADS: Heads().init(key, total_with)["params"]}}, sep="/")
 
     if not have_heads(stage.losses):
-        return {}
-    return jax.jit(draw, out_shardings=devices.everywhere(mesh))(weights, context)
+        return lambda weights, context: {}
+    return jax.jit(draw, out_shardings=devices.everywhere(mesh))
 
 
 def _forward(
     stage: Stage,
     precision: str,
     mesh: Mesh,
-    facts: Mapping[str, Any],
+    about_run: Mapping[str, Any],
     variables: Variables,
     context: Context,
     batch: Batch,
@@ -130,7 +125,7 @@ def _forward(
 ) -> tuple[Callable[..., tuple], Variables]:
     """Augments, and runs the model: the losses as a function of their heads, and new statistics."""
     augment_key, dropout_key = jax.random.split(key)
-    batch = augment(stage, augment_key, batch, facts)
+    batch = augment(stage, augment_key, batch, about_run)
     batch = jax.lax.with_sharding_constraint(batch, devices.by_rows(mesh))
     model = context.network.model.clone(dtype=jnp.dtype(precision))
     outputs, changed = model.apply(
@@ -142,7 +137,7 @@ def _forward(
         **{name: batch[name] for name in model.batch_inputs() if name in batch},
     )
     teacher = context.teacher(batch.patches) if context.teacher else None
-    given = dict(counts=context.counts, teacher=teacher, num_devices=facts.get("num_devices"))
+    given = dict(counts=context.counts, teacher=teacher, num_devices=about_run.get("num_devices"))
     return (
         lambda heads: losses.weighted_sum(stage.losses, outputs, heads=heads, **given, **batch),
         dict(changed),

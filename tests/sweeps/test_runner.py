@@ -69,7 +69,7 @@ def unbroken(line, tmp_path_factory):
     workdir = tmp_path_factory.mktemp("unbroken")
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(cli, "tune_process", lambda: None)
-        patch.setattr(runner.jax, "clear_caches", lambda: None)
+        patch.setattr("jax.clear_caches", lambda: None)
         assert cli.main([*line, f"--workdir={workdir}"]) == 0
     return workdir
 
@@ -78,7 +78,7 @@ def unbroken(line, tmp_path_factory):
 def cheap_processes(monkeypatch):
     monkeypatch.setenv("SUBMITIT_LOG_LEVEL", "NOCONFIG")  # Its set-up closes pytest's stderr.
     monkeypatch.setenv("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0")
-    monkeypatch.setattr(runner.jax, "clear_caches", lambda: None)
+    monkeypatch.setattr("jax.clear_caches", lambda: None)
 
 
 def outcome(workdir):
