@@ -3,7 +3,7 @@
 import dataclasses
 from pathlib import Path
 
-from lungjax.io import files, sound
+from lungjax.io import files, not_data, sound
 from lungjax.io.columns import Columns
 from lungjax.io.errors import InputError, unknown
 from lungjax.io.plugins import load_installed
@@ -63,7 +63,8 @@ def read(name: str, path: Path, cache: Path, columns: Columns = {}) -> reading.L
     if not own:
         raise InputError(f"{path}: holds no {reader.title} recordings.")
     lists = [f for f in found if _is_list(f.name) and f.stat().st_size <= _MAX_LIST_BYTES]
-    listing = reader.read(own, lists)
+    ours = not_data.outputs_among(lists)
+    listing = reader.read(own, [file for file in lists if file not in ours])
     unread = named("Audio files that are not read, being of no known corpus", stray)
     return dataclasses.replace(listing, warnings=[*listing.warnings, *unread])
 

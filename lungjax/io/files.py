@@ -13,6 +13,7 @@ import zlib
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path, PurePosixPath
 
+from lungjax.io import run_files
 from lungjax.io.atomic import build_once
 from lungjax.io.errors import InputError
 
@@ -33,6 +34,8 @@ def find(
     path: Path, cache: Path, wanted: Callable[[str], bool], broken_links: bool = False
 ) -> list[Path]:
     """The files under a folder or zip whose names are `wanted`. Zips are unpacked into `cache`.
+
+    A run's files are not among them, nor is a folder that we have filled.
 
     Args:
         broken_links: Whether links that lead nowhere are among them.
@@ -117,7 +120,10 @@ def _walk(
     seen.add(real)
     with os.scandir(folder) as scan:
         entries = sorted((e for e in scan if not is_clutter(e.name)), key=lambda e: e.name)
-    for entry in entries:
+    ours = run_files.skipped(
+        folder, [e.name for e in entries if e.is_dir() or e.name in run_files.NAMES]
+    )
+    for entry in (entry for entry in entries if entry.name not in ours):
         path = folder / entry.name
         if entry.is_dir():
             if path.resolve() != cache.resolve():
@@ -172,14 +178,17 @@ def _members(
         raise InputError(
             f"{path}: expands past the limit of {MAX_ZIP_BYTES >> 30} GiB or {MAX_ZIP_FILES} files."
         )
+    names = [PurePosixPath(member.filename.replace("\\", "/")) for member in listed]
+    marked = {name.parent for name in names if name.name == run_files.FOLDER_MARK}
     members = {}
-    for member in listed:
-        name = PurePosixPath(member.filename.replace("\\", "/"))
+    for name, member in zip(names, listed, strict=True):
         if name.is_absolute() or ".." in name.parts or name.as_posix()[1:2] == ":":
             raise InputError(f"{path}: its entry {member.filename!r} points outside the zip.")
         if not name.parts or member.is_dir() or any(map(is_clutter, name.parts)):
             continue
-        if wanted(name.name) or name.suffix.lower() == ".zip":
+        if marked.intersection(name.parents):
+            continue
+        if wanted(name.name) or name.name in run_files.RECORDS or name.suffix.lower() == ".zip":
             if member.flag_bits & 1:
                 raise InputError(f"{path}: needs a password. Unzip it first.")
             members[PurePosixPath(path.stem.strip("."), name)] = (

@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from lungjax.io import sound
+from lungjax.io import run_files, sound
 from lungjax.io.errors import InputError
 from lungjax.io.progress import counted, say
 
@@ -19,34 +19,27 @@ class Inputs:
     Attributes:
         audio: The files that were named, and the folders' audio. They may be damaged.
         others: The folders' other files.
-        folders: The real path of each folder that was searched.
     """
 
     audio: list[Path]
     others: list[Path]
-    folders: set[Path]
-
-    def holds(self, path: Path) -> bool:
-        """Whether a file lies in one of the folders."""
-        return path.parent.resolve() in self.folders
 
 
 def find_audio(paths: Sequence[Path]) -> Inputs:
     """Searches folders at any depth, in order of name. Hidden files count as `others`."""
-    inputs = Inputs([], [], set())
+    inputs = Inputs([], [])
     for path in paths:
         if not path.is_dir():
             inputs.audio.append(path)
             continue
         audio: list[Path] = []
         others: list[Path] = []
-        seen: set[Path] = set()
-        for file in _walk(path, seen):
+        for file in _walk(path, set()):
             (audio if _is_wanted(file) else others).append(file)
         if not audio:
             rest = f" {counted('Other files', others)}" if others else ""
             raise InputError(f"{path}: holds no audio files.{rest}")
-        inputs = Inputs(inputs.audio + audio, inputs.others + others, inputs.folders | seen)
+        inputs = Inputs(inputs.audio + audio, inputs.others + others)
     return inputs
 
 
@@ -64,7 +57,10 @@ def _walk(folder: Path, seen: set[Path]) -> Iterator[Path]:
     except OSError as error:
         say(f"Warning: {folder} is not read ({error.strerror}).")
         return
+    ours = run_files.skipped(folder, [entry.name for entry, _ in entries])
     for entry, is_folder in entries:
+        if entry.name in ours:
+            continue
         if is_folder:
             yield from _walk(entry, seen)
         elif not entry.name.startswith(_LEFT_BY_SYSTEMS):

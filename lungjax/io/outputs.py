@@ -2,7 +2,8 @@
 
 A command calls `check` before it does any work, and then `write`. Each file gets a note of its
 purpose and checksum. A file that agrees with its note is replaced, and any other is first renamed.
-So a note that is lost costs one needless copy, and nothing else.
+So a note that is lost costs one needless copy, and nothing else. The note is kept twice: in the
+cache, and where the disk allows it, as an attribute of the file, which outlives a container.
 """
 
 import contextlib
@@ -18,12 +19,12 @@ from lungjax.io.atomic import atomic
 from lungjax.io.cache import cache_dir, fingerprint
 from lungjax.io.errors import InputError
 from lungjax.io.progress import say
+from lungjax.io.run_files import FOLDER_MARK
 from lungjax.io.storage import write_bytes, write_text
 from lungjax.io.urls import is_url, locate, require_writable
 
 RUN = "run"
 """The purpose of a run's, an evaluation's or a sweep's own files. No other may write them."""
-FOLDER_MARK = ".lungjax-output"
 KEPT = re.compile(r"\.old-(\d+)$")
 """How the stem of a renamed file ends."""
 
@@ -73,7 +74,7 @@ def write(file: Path, content: str | bytes, purpose: str) -> None:
         with file.open("ab") as stream:
             stream.write(content)
         return
-    note = _note(purpose, content)
+    note = _note(file, content, purpose)
     with atomic(file) as draft:
         draft.write_bytes(content)
         with contextlib.suppress(AttributeError, OSError):  # Only Linux, and not every disk.
@@ -104,14 +105,19 @@ def keep(file: Path) -> None:
     say(f"{file} may hold your work, so it is kept as {kept.name}.")
 
 
-def is_unchanged(file: Path, purpose: str) -> bool | None:
-    """Whether a file is as we wrote it for `purpose`. None if there is no note of it."""
+def is_unchanged(file: Path, purpose: str = "") -> bool | None:
+    """Whether a file is as we wrote it, for `purpose` if given. None if there is no note of it."""
     notes = []
     with contextlib.suppress(OSError):
         notes.append(_note_file(file).read_bytes())
     with contextlib.suppress(AttributeError, OSError, TypeError):
         notes.append(os.getxattr(file, _ATTRIBUTE))
-    return _note(purpose, file.read_bytes()).encode() in notes if notes else None
+    if not notes:
+        return None
+    with contextlib.suppress(OSError):
+        now = _note(file, file.read_bytes(), purpose).encode()
+        return now in notes if purpose else any(note.startswith(now) for note in notes)
+    return False
 
 
 def encoded(text: str) -> bytes:
@@ -153,8 +159,9 @@ def _is_stream(file: Path) -> bool:
     return not file.is_file() or file.parent in (Path("/dev"), Path("/dev/fd"))
 
 
-def _note(purpose: str, content: bytes) -> str:
-    return f"{purpose} {hashlib.sha256(content).hexdigest()}"
+def _note(file: Path, content: bytes, purpose: str) -> str:
+    """It holds the name too, so a user makes an output their own by renaming it."""
+    return f"{hashlib.sha256(content).hexdigest()} {fingerprint(file.name)} {purpose}"
 
 
 def _note_file(file: Path) -> Path:

@@ -1,6 +1,8 @@
 """The files that belong to a run, an evaluation, a sweep or a saved model."""
 
 import json
+import os
+from collections.abc import Collection
 from pathlib import Path
 
 _RESULTS = ("metrics.json", "predictions.csv", "task.json", "report.html")
@@ -18,6 +20,15 @@ RECORDS = {
 }
 """The files that mark a folder as ours: a key that each holds, and the names that it reserves."""
 NAMES = frozenset(name for _, names in RECORDS.values() for name in names)
+FOLDER_MARK = ".lungjax-output"
+"""A file that marks a whole folder as ours."""
+
+
+def skipped(folder: Path, names: Collection[str]) -> set[str]:
+    """Those of a folder's entries that a search passes over: a run's files, and marked folders."""
+    ours = reserved(folder) if RECORDS.keys() & names else set()
+    # `exists` on a path would raise for a folder that may not be entered.
+    return {n for n in names if n in ours or os.access(folder / n / FOLDER_MARK, os.F_OK)}
 
 
 def reserved(folder: Path) -> set[str]:

@@ -7,13 +7,17 @@ import os
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
-from lungjax.io import files, sound, tables
+from lungjax.io import files, not_data, sound, tables
 from lungjax.io.errors import InputError
 from tfds_builders import reading
 from tfds_builders.manifest import rows
 
 OTHER_WORKBOOKS = (".xls", ".xlsm", ".xlsb", ".ods", ".numbers")
 SURELY_TABLES = (".csv", ".tsv", ".xlsx", ".textgrid", ".eaf")
+OURS = (
+    "Outputs of lungjax, which are not labels (to use a table, give it as --data; to use a label "
+    "track, check it and rename it to NAME.txt)"
+)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -24,11 +28,13 @@ class Contents:
         audio: The recordings, each with its path from the deepest folder that holds them all.
         texts: The files that may be tables.
         everything: These and all other files, each with the path that the user knows it by.
+        ours: The files that lungjax wrote. They are not among `texts`.
     """
 
     audio: dict[Path, str]
     texts: Sequence[Path]
     everything: dict[Path, str]
+    ours: Collection[Path]
 
     def unread(self, listing: reading.Listing, used: Collection[Path]) -> list[str]:
         """Warnings that name the files which are neither the listing's audio nor `used`."""
@@ -38,6 +44,8 @@ class Contents:
             kind = "Files that are not read"
             if file in self.audio:
                 kind = "Audio files that are not read, having no label"
+            elif file in self.ours:
+                kind = OURS
             elif not file.exists():
                 kind = "Links that lead nowhere"
             elif file.suffix.lower() in (*SURELY_TABLES, *OTHER_WORKBOOKS):
@@ -60,9 +68,13 @@ def scan(path: Path, cache: Path) -> Contents:
     loose = [file for file in there if not file.is_relative_to(unzipped)]
     kept = loose if audio.intersection(loose) else there
     copies, spare = {file.name for file in kept}, set(there) - set(kept)
+    texts = [f for f in kept if f.suffix.lower() in tables.SUFFIXES and f not in audio]
+    ours = not_data.outputs_among(texts)
+    left_out = ours | not_data.superseded(set(texts) - ours)
     return Contents(
         audio=_names({file: parts[file] for file in kept if file in audio}),
-        texts=[f for f in kept if f.suffix.lower() in tables.SUFFIXES and f not in audio],
+        texts=[file for file in texts if file not in left_out],
+        ours=ours,
         everything={
             file: "/".join(parts[file][0 if file.is_relative_to(unzipped) else len(path.parts) :])
             for file in found

@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection, Sequence
 from functools import partial
 from pathlib import Path
 
-from lungjax.io import layouts, tables
+from lungjax.io import layouts, not_data, run_files, tables
 from lungjax.io.columns import Columns
 from lungjax.io.errors import InputError
 from tfds_builders import reading
@@ -20,6 +20,10 @@ FORMS = (
     "from Audacity, Praat, ELAN, Raven or Label Studio; or a folder of audio per class"
 )
 
+_NAMED = (
+    "was written by lungjax, and is read because you named it. Its labels may be a model's "
+    "predictions, and not a person's."
+)
 _Read = Callable[[], reading.Listing]
 
 
@@ -36,17 +40,37 @@ def find(path: Path, cache: Path, columns: Columns = {}) -> _Read | None:
     if is_table(path):
         if path.suffix.lower() in OTHER_WORKBOOKS:
             raise InputError(f"{path}: save it as xlsx or CSV.")
-        return partial(table.read_manifest, path, columns)
+        return partial(_read_named, path, columns)
     found = contents.scan(path, cache)
     if not (form := _form(path, columns, found)):
+        if found.ours and found.audio:
+            (ours,) = rows.named(contents.OURS, [found.everything[file] for file in found.ours])
+            raise InputError(f"{path}: holds no labels. {ours}")
         return None
 
     def read() -> reading.Listing:
         listing = form[0]()
         unread = found.unread(listing, used=form[1])
-        return dataclasses.replace(listing, warnings=[*listing.warnings, *unread])
+        doubtful = [found.everything[file] for file in not_data.doubtful_tracks(form[1])]
+        unread += rows.named("Label tracks that are read, but may be predictions", doubtful)
+        if (path / run_files.FOLDER_MARK).exists():
+            unread.append(f"{path.name} {_NAMED}")
+        return _warned(listing, unread)
 
     return read
+
+
+def _read_named(path: Path, columns: Columns) -> reading.Listing:
+    if not not_data.outputs_among([path]):
+        return table.read_manifest(path, columns)
+    try:
+        return _warned(table.read_manifest(path, columns), [f"{path.name} {_NAMED}"])
+    except InputError as error:
+        raise InputError(f"{error}\n{path.name} was written by lungjax.") from None
+
+
+def _warned(listing: reading.Listing, warnings: Sequence[str]) -> reading.Listing:
+    return dataclasses.replace(listing, warnings=[*listing.warnings, *warnings])
 
 
 def _form(path: Path, columns: Columns, found: Contents) -> tuple[_Read, Collection[Path]] | None:
@@ -71,7 +95,7 @@ def _form(path: Path, columns: Columns, found: Contents) -> tuple[_Read, Collect
     classes = {rows.folders(name)[1] for name in names.values()} - {()}
     by_class = len(classes) > 1 and not columns
     if by_class and all(table.may_describe(file, classes) for file in manifests):
-        return partial(_read_folders, path, names), names
+        return partial(_read_folders, path, names, manifests), names
     if any(own.values()) and not manifests:
         return annotated
     if chosen := manifests or (_likeliest(found.texts) if names else []):
@@ -123,10 +147,12 @@ def _read_one(
     if len(manifests) > 1:
         listed = ", ".join(file.name for file in manifests[: rows.MAX_NAMED])
         raise InputError(f"{path}: holds several manifests ({listed}). Name one, or join them.")
-    return table.read_manifest(manifests[0], columns, names)
+    listing = table.read_manifest(manifests[0], columns, names)
+    differing = table.disagreements(manifests[0], columns, names)
+    return _warned(listing, [f"{each} The table's labels are used." for each in differing])
 
 
-def _read_folders(path: Path, names: dict[Path, str]) -> reading.Listing:
+def _read_folders(path: Path, names: dict[Path, str], beside: Sequence[Path]) -> reading.Listing:
     labelled, stray = [], []
     for file, name in names.items():
         split, folders = rows.folders(name)
@@ -144,4 +170,6 @@ def _read_folders(path: Path, names: dict[Path, str]) -> reading.Listing:
         "Folder names are taken as the classes", {str(r.label) for r in labelled}
     )
     advice = "If they are people, dates or places, write a manifest instead."
-    return rows.listing(path, labelled, gaps, [f"{classes} {advice}"])
+    differing = [each for file in beside for each in table.disagreements(file, {}, names)]
+    differing = [f"{each} The folders are used." for each in differing]
+    return rows.listing(path, labelled, gaps, [f"{classes} {advice}", *differing])

@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
-from lungjax.io import files, sound
+from lungjax.io import files, run_files, sound
 
 _UPLOAD = re.compile(r"^[0-9a-f]{8}-")  # Label Studio puts this before an uploaded file's name.
 _MAX_DEPTH = 50
@@ -116,7 +116,8 @@ def _below(folder: Path) -> list[Path]:
     for parent, folders, names in os.walk(folder, followlinks=True):
         again = (real := os.path.realpath(parent)) in seen  # Links can form a loop.
         seen.add(real)
-        folders[:] = sorted(name for name in folders if not (again or files.is_clutter(name)))
+        wanted = set(folders) - run_files.skipped(Path(parent), folders)
+        folders[:] = sorted(name for name in wanted if not (again or files.is_clutter(name)))
         found += [Path(parent, name) for name in names if not (again or files.is_clutter(name))]
         if len(found) + len(seen) > files.MAX_ZIP_FILES:
             return []  # A search of a part could take one of two files of a name for the only one.

@@ -1,11 +1,12 @@
 """A user's tables: one manifest for many recordings, or an annotation file beside each."""
 
 import dataclasses
+import os
 import re
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 
-from lungjax.io import annotations, columns, layouts, tables
+from lungjax.io import annotations, columns, layouts, not_data, tables
 from lungjax.io.annotation_rows import Annotation
 from lungjax.io.annotations import Annotations
 from lungjax.io.columns import Columns
@@ -20,7 +21,7 @@ _ADDED = re.compile(r"[._ -](labels?|annotations?)$|(\.table\.\d+)?\.selections?
 
 def subject(path: Path) -> str:
     """The recording that an annotation file is named after: `a` for `a.labels.txt`."""
-    return _ADDED.sub("", path.stem)
+    return _ADDED.sub("", not_data.original(path).stem)
 
 
 def rating(path: Path, given: Columns) -> int:
@@ -58,6 +59,29 @@ def may_describe(path: Path, folders: Collection[tuple[str, ...]]) -> bool:
     labels = {row.label.casefold() for row in found if row.label}
     named = any(len(parts) == 1 and parts[0].casefold() in labels for parts in folders)
     return named and not any(row.span for row in found)
+
+
+def disagreements(path: Path, given: Columns, audio: Mapping[Path, str]) -> list[str]:
+    """A warning if the folders of `audio` are classes, and a table gives some files other ones."""
+    try:
+        found = [row for row in annotations.read(path, given).rows if row.label and not row.span]
+    except InputError:
+        return []
+    places = paths.locate([row.file for row in found], path.parent, audio)
+    names = {os.path.realpath(file): name for file, name in audio.items()}
+    pairs = [
+        (name, folders[-1].casefold(), str(row.label).casefold())
+        for row in found
+        if (name := names.get(os.path.realpath(places[row.file].audio or "")))
+        and (folders := rows.folders(name)[1])
+    ]
+    classes = {"normal", "healthy"} | {label for _, _, label in pairs}
+    if not any(folder in classes for _, folder, _ in pairs):
+        return []
+    return rows.named(
+        f"Recordings whose label in {path.name} is not their folder's name",
+        {f"{name} is {label}" for name, folder, label in pairs if folder != label},
+    )
 
 
 def read_manifest(
