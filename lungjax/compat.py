@@ -62,7 +62,7 @@ _NEW_DEFAULTS = {
     "columns": "",
     "optimizer": {"name": "adamw", "options": {}},
     "patches": {"fade": 0.0},
-    "split": {"train_on": (), "calibration_folds": 0, "weak_labels": False},
+    "split": {"train_on": (), "calibration_folds": 0, "weak_labels": False, "train_share": 1.0},
 }
 
 

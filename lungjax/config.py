@@ -26,6 +26,8 @@ class Split:
     """How items are divided.
 
     Attributes:
+        protocol: One of `PROTOCOLS`. With `:validation` or `:training_folds` after its name, its
+            test set is put aside, and held-out training patients are scored in its place.
         folds: For the k-fold protocols.
         test_share: The share of items that `random_holdout` tests on.
         test_patients: The patients of each class that `patient_holdout` tests on.
@@ -36,6 +38,8 @@ class Split:
             a model is trained without each, for as many epochs. Their predictions then take the
             validation patients' place in a task's calibration and thresholds.
         weak_labels: Whether to train on the recordings that a task leaves out as weakly labelled.
+        train_share: The share of the training patients that is used, for learning curves. A larger
+            share holds a smaller one, and the test set stays the same.
     """
 
     protocol: str = "official"
@@ -47,6 +51,7 @@ class Split:
     train_on: tuple[str, ...] = ()
     calibration_folds: int = 0
     weak_labels: bool = False
+    train_share: float = 1.0
 
     def __post_init__(self) -> None:
         require(self.folds >= 2, "split.folds must be at least 2.")
@@ -57,6 +62,7 @@ class Split:
             self.calibration_folds > 1 or not self.calibration_folds,
             "split.calibration_folds must be 0, or 2 or more.",
         )
+        require(0 < self.train_share <= 1, "split.train_share must lie in (0, 1].")
         require(self.seed >= 0, "split.seed must not be negative.")
 
 

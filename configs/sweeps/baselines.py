@@ -22,7 +22,6 @@ def get_config() -> Sweep:
             "system": {name: {"config": name} for name in PUBLISHED},
             "corpus": {"icbhi": {}, "sprsound": {"task": "sprsound/1-2"}},
         },
-        seeds=(0,),
         published={f"{name},icbhi": {"icbhi/1-1": score} for name, score in PUBLISHED.items()},
         note="Each published figure is that of the epoch that scored best on the test set.",
     )

@@ -57,12 +57,11 @@ def get_config() -> Sweep:
         "gfcc_mlp-kfold": ({"config": "gfcc_mlp", "split.protocol": "patient_kfold"}, (), ()),
     }
     for draw in range(DRAWS):
-        settings = {"config": "gfcc_mlp", "split.seed": draw}
+        settings = {"config": "gfcc_mlp", "split.seed": draw, "seeds": (0,)}
         systems[f"gfcc_mlp-{draw}"] = (settings, ("screening", "screening by patient"), (84, 100))
     return sweep(
         config="c_dnn",
         grid={"system": {name: settings for name, (settings, _, _) in systems.items()}},
-        seeds=(0,),
         published={
             name: dict(zip(tasks, figures, strict=True))
             for name, (_, tasks, figures) in systems.items()

@@ -89,21 +89,31 @@ def run(args: argparse.Namespace) -> int:
 def _list_trials(args: argparse.Namespace) -> int:
     from lungjax.reporting.screen import print_table
     from lungjax.settings import without
-    from lungjax.sweeps import folder, record
+    from lungjax.sweeps import folder, record, search
 
     asked = args.size, dict(args.overrides), args.seeds, args.only
     plan, workdir = record.open_plan(args.config, args.workdir, args.data, *asked)
+    choice = search.recorded_choice(plan, workdir) if plan.search else None
+    parts = {f"{folder.CANDIDATES}/" if plan.search else "": plan} | (
+        {"": choice} if choice else {}
+    )
     rows = [
         [
-            trial.name,
-            folder.state(workdir / trial.name),
+            prefix + trial.name,
+            folder.state(workdir / (prefix + trial.name)),
             trial.experiment().task,
             " ".join(f"{k}={v}" for k, v in without(trial.overrides, "seed").items()),
         ]
-        for trial in plan.trials[args.shard[0] :: args.shard[1]]
+        for prefix, part in parts.items()
+        for trial in part.trials[args.shard[0] :: args.shard[1]]
     ]
     print_table(["trial", "state", "task", "overrides"], rows, left=4)
     print(f"\n{len(rows)} trial(s) at {plan.size} size, in {workdir}")
+    if plan.search and not choice:
+        seeds = ", ".join(map(str, plan.search["test_seeds"]))
+        print(
+            f"The best of these {len(plan.systems)} candidates is then tested with seeds {seeds}."
+        )
     return 0
 
 

@@ -1,5 +1,6 @@
 """Protocols: which items train, which validate, and which test."""
 
+import math
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -43,14 +44,17 @@ def make_folds(dataset: Dataset, split: Split) -> list[Fold]:
     unlabelled = unlabelled[
         [dataset.task.split(dataset.items[i].recording) in ("", "train") for i in unlabelled]
     ]
+    divisions, (outer, nested, _) = _divide(dataset, split), split.protocol.partition(":")
+    put_aside = _divide(dataset, replace(split, protocol=outer))[0][1] if nested else {}
     folds = []
-    for train, tests in divide(dataset, split):
-        require(len(train), f"The {split.protocol} protocol leaves nothing to train on here.")
-        held = _validation(dataset.patients[train], dataset.labels[train], split)
-        apart = dataset.patients[np.concatenate([train[held], *tests.values()])]
-        extra = unlabelled[~np.isin(dataset.patients[unlabelled], apart)]
-        items = np.concatenate([train[~held], extra])
-        folds.append(Fold(items[trainable[items]], train[held], tests, items[~trainable[items]]))
+    for whole, tests in divisions:
+        require(len(whole), f"The {split.protocol} protocol leaves nothing to train on here.")
+        held = _validation(dataset.patients[whole], dataset.labels[whole], split)
+        apart = np.concatenate([whole[held], *tests.values(), *put_aside.values()])
+        extra = unlabelled[~np.isin(dataset.patients[unlabelled], dataset.patients[apart])]
+        items = _share(dataset, np.concatenate([whole[~held], extra]), split)
+        validation = _share(dataset, whole[held], split)
+        folds.append(Fold(items[trainable[items]], validation, tests, items[~trainable[items]]))
     return folds
 
 
@@ -68,9 +72,18 @@ def calibration_folds(dataset: Dataset, fold: Fold, split: Split) -> list[Fold]:
 
 def divide(dataset: Dataset, split: Split) -> list[Division]:
     """The training set and the test splits of each fold, among the labelled items."""
+    if split.train_share == 1:
+        return _divide(dataset, split)
+    used = ((np.union1d(f.training_set, f.weak), f.tests) for f in make_folds(dataset, split))
+    return [(items[dataset.labels[items] != UNLABELLED], tests) for items, tests in used]
+
+
+def _divide(dataset: Dataset, split: Split) -> list[Division]:
+    """With all of the training patients, whatever `train_share` is."""
     rows = np.flatnonzero(dataset.labels != UNLABELLED)
     labelled = replace(dataset, items=tuple(dataset.items[i] for i in rows))
-    divisions = chosen("protocol", PROTOCOLS, split.protocol)(labelled, split)
+    protocol = _nested if ":" in split.protocol else chosen("protocol", PROTOCOLS, split.protocol)
+    divisions = protocol(labelled, split)
     require(
         all(tests and all(map(len, tests.values())) for _, tests in divisions),
         f"The {split.protocol} protocol leaves nothing to test on here.",
@@ -207,6 +220,28 @@ def class_counts(groups: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, np
     return names, counts
 
 
+def _nested(dataset: Dataset, split: Split) -> list[Division]:
+    """`PROTOCOL:validation` and `PROTOCOL:training_folds` divide that protocol's training set."""
+    outer, _, inner = split.protocol.partition(":")
+    within = chosen("held-out set", _HELD_OUT, inner)
+    protocol = chosen("protocol", PROTOCOLS, outer)
+    advice = "To choose without the test set, hold one out: split.protocol=patient_holdout."
+    unsplit = outer == "official" and not any(
+        dataset.task.split(i.recording) for i in dataset.items
+    )
+    require(not unsplit, f"The data has no official split. {advice}")
+    (train, _), *others = protocol(dataset, split)
+    require(not others, f"Under {outer}, each training item is tested in another fold. {advice}")
+    require(len(train), f"The {outer} protocol leaves nothing to train on here.")
+    return within(dataset, train, split)
+
+
+def _validation_patients(dataset: Dataset, items: np.ndarray, split: Split) -> list[Division]:
+    split = replace(split, validation_share=split.validation_share or Split.validation_share)
+    held = _validation(dataset.patients[items], dataset.labels[items], split)
+    return [(items[~held], {"test": items[held]})]
+
+
 def _patient_folds(dataset: Dataset, items: np.ndarray, split: Split) -> list[Division]:
     from sklearn.model_selection import StratifiedGroupKFold
 
@@ -217,6 +252,27 @@ def _patient_folds(dataset: Dataset, items: np.ndarray, split: Split) -> list[Di
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # Of rare classes.
         parts = list(folds.split(labels, labels, patients))
     return [(items[rest], {f"fold_{k}": items[test]}) for k, (rest, test) in enumerate(parts)]
+
+
+_HELD_OUT = {"validation": _validation_patients, "training_folds": _patient_folds}
+
+
+def _share(dataset: Dataset, items: np.ndarray, split: Split) -> np.ndarray:
+    """The items of the first `train_share` of their patients, in an order that mixes the classes.
+
+    A patient's class is their commonest label. Patients without labels are a class of their own.
+    """
+    if split.train_share == 1 or not len(items):
+        return items
+    names, counts = class_counts(dataset.patients[items], dataset.labels[items] + 1)
+    order = np.random.default_rng([split.seed, 2]).permutation(len(names))
+    classes = np.where(counts[:, 1:].any(axis=1), counts[:, 1:].argmax(axis=1), UNLABELLED)[order]
+    places = np.empty(len(names))
+    for label in np.unique(classes):
+        places[classes == label] = np.linspace(0, 1, (classes == label).sum(), endpoint=False)
+    count = math.ceil(round(split.train_share * len(names), 9))
+    kept = order[np.argsort(places, kind="stable")[: max(count, 1)]]
+    return items[np.isin(dataset.patients[items], names[kept])]
 
 
 def _rest(dataset: Dataset, name: str, test: np.ndarray) -> Division:

@@ -6,11 +6,16 @@ from pathlib import Path
 from lungjax.config_files import RUN_FORMAT
 from lungjax.data.dataset import load_dataset, task_on
 from lungjax.data.front_end import FrontEnd
+from lungjax.data.splits import divide
 from lungjax.io.storage import read_json, write_text
 from lungjax.reporting.runs import ERROR, state
 from lungjax.settings import require
 from lungjax.sweeps.plan import Trial
 from lungjax.tasks import get_task
+from lungjax.training.stopping import DivergedError
+
+CANDIDATES = "candidates"
+"""The folder of a search's candidates, within the sweep's."""
 
 
 def check_data(trials: Sequence[Trial], workdir: Path, data: str | Path | None) -> None:
@@ -23,6 +28,8 @@ def check_data(trials: Sequence[Trial], workdir: Path, data: str | Path | None) 
             front_end = FrontEnd(experiment.features, experiment.patches, experiment.cycles)
             dataset = load_dataset(task, data, front_end, experiment.normal, experiment.columns)
             fingerprints[experiment.task] = dataset.fingerprint
+            if ":" in experiment.split.protocol:  # A search, whose protocol must spare a test set.
+                divide(dataset, experiment.split)
         began_on = (
             read_json(record, RUN_FORMAT)["fingerprints"]["data"] if record.exists() else None
         )
@@ -38,6 +45,13 @@ def mark_failed(run: Path, cause: str, details: str) -> None:
 
 def clear_failure(run: Path) -> None:
     (run / ERROR).unlink(missing_ok=True)
+
+
+def diverged(run: Path) -> bool:
+    """Whether it failed as it would again: its loss was not finite."""
+    if state(run) != "failed":
+        return False
+    return f"{DivergedError.__name__}: " in (run / ERROR).read_text("utf-8", "replace")
 
 
 def failure(run: Path) -> str:

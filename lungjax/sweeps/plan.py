@@ -7,17 +7,18 @@ import os
 import re
 import runpy
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 
 from ml_collections import ConfigDict
 
-from lungjax.config import Experiment
+from lungjax.config import Experiment, Split
 from lungjax.config_files import bundled, load_config, resolve
 from lungjax.io.errors import InputError, unknown
 from lungjax.io.urls import is_url, locate
 from lungjax.settings import Settings, checked, require, without
+from lungjax.sweeps.ranges import Range, draw
 from lungjax.tasks import get_task
 from lungjax.training.reuse import shared
 
@@ -32,22 +33,33 @@ class Sweep:
         config: The base config: a bundled name, or a file, looked for beside the sweep's first.
         grid: The swept fields; every combination is a system. A dotted path takes a list of
             values. Any other name takes options, `{label: overrides}`. An option may also name
-            another `config`, and hold `presets`: further overrides by size, or by size and the
-            unit of a `task` that the sweep sets, such as `cpu+recording`.
+            another `config`, have `seeds` of its own, and hold `presets`: further overrides by
+            size, or by size and the unit of a `task` that the sweep sets, such as `cpu+recording`.
         overrides: Values by dotted path, for all systems.
         published: A paper's figures in percent, as `{system: {task: figure}}`. A system's name
             is its labels, joined by commas.
         measure: What those figures are: the Score, or the mean of one-against-rest averages.
         note: How the paper came by them, and what it concludes. Reports print it.
+        choose_on: Makes it a search. The systems are candidates, scored on `validation` patients
+            or on `training_folds`. Only the best is tested, with `seeds`.
+        candidate_seeds: The training seeds of each candidate. None may be among `seeds`.
+        ranges: For a search, `dict(low=, high=, log=False, integer=False)` by dotted path.
+        draws: How many settings are drawn from `ranges`. Each is tried with the whole grid.
+        draw_seed: The seed of those draws.
     """
 
     config: str
-    grid: dict[str, Any]
+    grid: dict[str, Any] = field(default_factory=dict)
     overrides: Settings = field(default_factory=dict)
     seeds: tuple[int, ...] = (0, 1, 2)
     published: dict[str, dict[str, float]] = field(default_factory=dict)
     measure: Literal["score", "one_vs_rest"] = "score"
     note: str = ""
+    choose_on: Literal["", "validation", "training_folds"] = ""
+    candidate_seeds: tuple[int, ...] = (1000,)
+    ranges: dict[str, Range] = field(default_factory=dict)
+    draws: int = 10
+    draw_seed: int = 0
 
 
 @dataclass(frozen=True)
@@ -57,6 +69,7 @@ class Trial:
     Attributes:
         settings: Those that the sweep's folder holds, if any. They replace what `config` and
             `overrides` give today.
+        own_seeds: Its system's, where they are not the sweep's.
     """
 
     system: str
@@ -66,6 +79,7 @@ class Trial:
     size: str
     overrides: Settings
     settings: Settings | None = None
+    own_seeds: tuple[int, ...] = ()
 
     @property
     def name(self) -> str:
@@ -103,6 +117,8 @@ class Plan:
         systems: The first trial of each of the sweep's systems, asked for or not.
         trials: Those asked for. All systems have their first seed before any has its second.
         file: The sweep's, if it has one.
+        search: What its record says of a search; empty for another sweep. The systems and trials
+            of a search are its candidates.
     """
 
     source: str
@@ -112,6 +128,7 @@ class Plan:
     systems: list[Trial]
     trials: list[Trial]
     file: Path | None = None
+    search: Settings = field(default_factory=dict)
 
 
 def sweep(**settings: Any) -> Sweep:
@@ -146,8 +163,9 @@ def make_plan(
     """
     if isinstance(name, Sweep):
         systems = _systems(name, Path(), size, overrides)
-        trials = choose_trials(systems, seeds or name.seeds, only)
-        return Plan("DIR/sweep.json", name, size, dict(overrides), systems, trials)
+        return _with_trials(
+            Plan("DIR/sweep.json", name, size, dict(overrides), systems, []), seeds, only
+        )
     require(not is_url(path := locate(name)), f"{path}: no code is run from a URL. Copy the file.")
     known = bundled_sweeps()
     if not path.is_file():
@@ -159,17 +177,22 @@ def make_plan(
         systems = _systems(found, path.parent, size, overrides)
     except (InputError, SyntaxError) as error:
         raise InputError(f"{path}: {error}") from None
-    trials = choose_trials(systems, seeds or found.seeds, only)
     source = path.stem if path.resolve() in map(Path.resolve, known.values()) else path.name
-    return Plan(source, found, size, dict(overrides), systems, trials, path)
+    return _with_trials(Plan(source, found, size, dict(overrides), systems, [], path), seeds, only)
 
 
-def choose_trials(systems: list[Trial], seeds: Sequence[int], only: Sequence[str]) -> list[Trial]:
-    trials = [
-        replace(system, seed=seed, overrides=system.overrides | {"seed": seed})
-        for seed in dict.fromkeys(seeds)
+def choose_trials(
+    systems: list[Trial], seeds: Sequence[int], only: Sequence[str], usual: Sequence[int] = ()
+) -> list[Trial]:
+    """Each system with `seeds`. Without those it has its own seeds, or else the `usual` ones."""
+    each = [
+        [
+            replace(system, seed=seed, overrides=system.overrides | {"seed": seed})
+            for seed in dict.fromkeys(seeds or system.own_seeds or usual)
+        ]
         for system in systems
     ]
+    trials = [trial for turn in itertools.zip_longest(*each) for trial in turn if trial]
     for pattern in only:
         if not any(_matches(trial, pattern) for trial in trials):
             raise unknown("trial", pattern, (system.system for system in systems))
@@ -190,20 +213,80 @@ def check_name(system: str) -> None:
     require(legal and not refused, f"'{system}' cannot name a folder. Choose another label.")
 
 
+def check_new_seeds(search: Settings) -> None:
+    used = sorted(set(search["seeds"]) & set(search["test_seeds"]))
+    require(not used, f"A choice is tested with new seeds, and its candidates have {used}.")
+
+
+def _with_trials(plan: Plan, seeds: Sequence[int], only: Sequence[str]) -> Plan:
+    sweep = plan.sweep
+    if not sweep.choose_on:
+        return replace(plan, trials=choose_trials(plan.systems, seeds, only, sweep.seeds))
+    require(sweep.candidate_seeds, "A search needs candidate_seeds.")
+    systems = _candidates(plan.systems, sweep.choose_on)
+    search = {
+        "choose_on": sweep.choose_on,
+        "candidates": [system.system for system in systems],
+        "seeds": list(sweep.candidate_seeds),
+        "test_seeds": list(seeds or sweep.seeds),
+        "file_seeds": list(sweep.seeds),
+    }
+    check_new_seeds(search)
+    trials = choose_trials(systems, sweep.candidate_seeds, only)
+    sweep = replace(sweep, seeds=sweep.candidate_seeds)
+    return replace(plan, sweep=sweep, systems=systems, trials=trials, search=search)
+
+
+def _candidates(systems: list[Trial], choose_on: str) -> list[Trial]:
+    """The systems, under a protocol that puts their test set aside. They must all share that."""
+    require(
+        not any(s.own_seeds for s in systems), "In a search, systems have no seeds of their own."
+    )
+    first, *others = (_test_set(system.experiment()) for system in systems)
+    differing = [path for path in first if any(other.get(path) != first[path] for other in others)]
+    require(
+        not differing,
+        f"The candidates of a search must be scored on the same items, so they cannot differ in "
+        f"{', '.join(differing)}. Set it in the sweep's overrides.",
+    )
+    nested = {"split.protocol": f"{first['split.protocol']}:{choose_on}"}
+    return [replace(s, overrides=without(s.overrides, *nested) | nested) for s in systems]
+
+
+def _test_set(experiment: Experiment) -> Settings:
+    """The settings that decide which items are tested, and which are held out for the choice."""
+    split = without(asdict(experiment.split), "calibration_folds", "weak_labels", "train_share")
+    split["validation_share"] = split["validation_share"] or Split.validation_share
+    found = {name: getattr(experiment, name) for name in ("task", "normal", "columns", "cycles")}
+    if get_task(experiment.task).segmented:
+        found["features.sample_rate"] = experiment.features.get("sample_rate")
+    return found | {f"split.{name}": value for name, value in split.items()}
+
+
 def _systems(sweep: Sweep, folder: Path, size: str, overrides: Mapping[str, object]) -> list[Trial]:
-    require(sweep.grid and sweep.seeds, "a sweep needs a grid, and a seed or more.")
+    require(
+        (sweep.grid or sweep.ranges) and sweep.seeds, "a sweep needs a grid, and a seed or more."
+    )
+    axes = [_options(*axis) for axis in sweep.grid.items()]
+    if sweep.ranges:
+        require(sweep.choose_on, "ranges need choose_on, so that the test set chooses no draw.")
+        require(sweep.draws > 0, "draws must be positive.")
+        require(not set(sweep.ranges) & set(sweep.grid), "a path is in the grid and in the ranges.")
+        drawn = draw(sweep.ranges, sweep.draws, sweep.draw_seed)
+        axes.append([({path: str(value) for path, value in each.items()}, each) for each in drawn])
     systems, swept = [], []
-    for choice in itertools.product(*(_options(*axis) for axis in sweep.grid.items())):
+    for choice in itertools.product(*axes):
         own = _at_size([option for _, option in choice], size, sweep.overrides | dict(overrides))
         swept.append(set(own))
+        seeds = checked(Sweep, {"config": "", "seeds": own.pop("seeds", ())}, "")["seeds"]
         config = own.pop("config", sweep.config)
         config = str(folder / config) if (folder / config).is_file() else config
-        labels = {name: label for name, (label, _) in zip(sweep.grid, choice, strict=True)}
+        labels = {name: label for each, _ in choice for name, label in each.items()}
         name = ",".join(re.sub(r"[^\w.+-]+|^\.+", "_", label) for label in labels.values())
         check_name(name)
         # Overrides apply in order, so a system's own go last.
-        shared = without(sweep.overrides | dict(overrides), *own)
-        systems.append(Trial(name, labels, 0, config, size, shared | own))
+        common = without(sweep.overrides | dict(overrides), *own)
+        systems.append(Trial(name, labels, 0, config, size, common | own, own_seeds=seeds))
     names = [system.system for system in systems]
     require(len(set(map(str.casefold, names))) == len(names), "two systems have one name.")
     require(not any("seed" in s.overrides for s in systems), "choose seeds with `seeds`, --seeds.")
@@ -215,9 +298,9 @@ def _systems(sweep: Sweep, folder: Path, size: str, overrides: Mapping[str, obje
     return systems
 
 
-def _at_size(options: list[Settings], size: str, shared: Settings) -> Settings:
+def _at_size(options: list[Settings], size: str, common: Settings) -> Settings:
     """A system's own overrides: those of its options, each followed by its presets."""
-    task = next((each["task"] for each in (*options[::-1], shared) if "task" in each), None)
+    task = next((each["task"] for each in (*options[::-1], common) if "task" in each), None)
     own: Settings = {}
     for option in options:
         presets = option.get("presets", {})
@@ -227,7 +310,8 @@ def _at_size(options: list[Settings], size: str, shared: Settings) -> Settings:
     return own
 
 
-def _options(name: str, axis: Any) -> list[tuple[str, Settings]]:
+def _options(name: str, axis: Any) -> list[tuple[dict[str, str], Settings]]:
+    """The label, by the axis's name, and the overrides of each of its options."""
     if isinstance(axis, tuple | list | range):
         options = [(str(value), {name: value}) for value in axis]
     else:
@@ -236,7 +320,7 @@ def _options(name: str, axis: Any) -> list[tuple[str, Settings]]:
         options and all(label and isinstance(option, dict) for label, option in options),
         f"grid['{name}'] must be a list of values, or a dict of overrides by label.",
     )
-    return options
+    return [({name: label}, option) for label, option in options]
 
 
 def _matches(trial: Trial, pattern: str) -> bool:

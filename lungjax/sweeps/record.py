@@ -19,12 +19,14 @@ from lungjax.io.urls import locate
 from lungjax.reporting.runs import RECORD
 from lungjax.settings import Settings, flatten, require
 from lungjax.sweeps.claims import Claims
+from lungjax.sweeps.folder import CANDIDATES
 from lungjax.sweeps.plan import (
     Plan,
     Sweep,
     Trial,
     bundled_sweeps,
     check_name,
+    check_new_seeds,
     choose_trials,
     make_plan,
 )
@@ -44,7 +46,12 @@ def open_plan(
     """The plan and the folder for the arguments of `run_sweep`. It writes nothing."""
     if not isinstance(config, Sweep) and Path(str(config)).suffix == ".json":
         file = locate(config)
-        plan = _recorded_plan(file, seeds, only)
+        if search := read_json(file, RUN_FORMAT).get("search"):
+            if file.parent.name == CANDIDATES and _read(file.parent.parent).get("search"):
+                file = file.parent.parent / RECORD
+            plan = _recorded_search(file.parent / CANDIDATES / RECORD, search, seeds, only)
+        else:
+            plan = _recorded_plan(file, seeds, only)
         same = size in (None, plan.size) and (not overrides or _same(overrides, plan.overrides))
         require(same, f"{file}: fixes the size and every setting. To change them, give the sweep.")
         workdir = workdir or file.parent
@@ -55,7 +62,10 @@ def open_plan(
     place = locate(workdir or f"runs/{Path(plan.source).stem}-{plan.size}-{key}")
     require(not place.is_file(), f"{place}: is a file, not a folder.")
     require(not (place / "config.json").exists(), f"{place}: holds a single run. {_ADVICE}.")
-    return _continued(plan, place), place
+    if stored := _read(place):
+        kind = "a search" if "search" in stored else "a sweep that tests every system"
+        require(("search" in stored) == bool(plan.search), f"{place}: holds {kind}. {_ADVICE}.")
+    return _continued(plan, place / CANDIDATES if plan.search else place), place
 
 
 def write(workdir: Path, plan: Plan) -> None:
@@ -79,12 +89,27 @@ def write(workdir: Path, plan: Plan) -> None:
                     "seeds": sorted({*there["seeds"], *here["seeds"]}),
                 }
             wanted = begun or not plan.sweep.config  # A plan from a record has no config.
-            if wanted and set(there["labels"]) == set(plan.sweep.grid):
+            if wanted and set(there["labels"]) == {*plan.sweep.grid, *plan.sweep.ranges}:
                 systems.setdefault(name, there)
         record = {"format": RUN_FORMAT, "source": plan.source, "size": plan.size}
         record |= {"overrides": plan.overrides, "seeds": plan.sweep.seeds}
         record |= {"measure": plan.sweep.measure, "note": plan.sweep.note, "systems": systems}
-        write_text(workdir / RECORD, to_json(record))
+        write_text(
+            workdir / RECORD, to_json(record | ({"search": plan.search} if plan.search else {}))
+        )
+
+
+def _recorded_search(
+    file: Path, search: Settings, seeds: Sequence[int], only: Sequence[str]
+) -> Plan:
+    """The candidates, given their own record."""
+    plan = _recorded_plan(file, search["seeds"], only)
+    search = search | {"test_seeds": list(seeds or search["test_seeds"])}
+    check_new_seeds(search)
+    sweep = replace(plan.sweep, choose_on=search["choose_on"], candidate_seeds=plan.sweep.seeds)
+    systems = [system for system in plan.systems if system.system in search["candidates"]]
+    trials = [trial for trial in plan.trials if trial.system in search["candidates"]]
+    return replace(plan, sweep=sweep, systems=systems, trials=trials, search=search)
 
 
 def _recorded_plan(file: Path, seeds: Sequence[int], only: Sequence[str]) -> Plan:

@@ -1,7 +1,7 @@
 """A whole sweep: its plan, its trials, and its report."""
 
 import signal
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -11,9 +11,9 @@ from lungjax.io.outputs import check_folder
 from lungjax.io.progress import say
 from lungjax.reporting.report import report
 from lungjax.settings import require
-from lungjax.sweeps import folder, record
+from lungjax.sweeps import folder, record, search
 from lungjax.sweeps.claims import Claims
-from lungjax.sweeps.plan import Sweep
+from lungjax.sweeps.plan import Plan, Sweep
 from lungjax.sweeps.pool import run_in_workers
 from lungjax.sweeps.runner import Work, run_trials
 from lungjax.sweeps.slots import best_count, divide, for_workers
@@ -26,6 +26,7 @@ class SweepResult:
 
     Attributes:
         finished: The names of the finished trials. Each is a run's folder within `workdir`.
+            Those of a search are its choice's trials, or its candidates' until it has chosen.
         failures: The cause, by the name of each trial or job that did not finish.
     """
 
@@ -58,7 +59,7 @@ def run_sweep(
         data: A folder, zip or manifest. If None, the synthetic demo corpus.
         size: `paper`, `cpu` or `demo`. By default `paper` on real data and `demo` otherwise.
         overrides: Config values by their dotted paths, for every trial.
-        seeds: In place of the sweep's.
+        seeds: In place of the sweep's. In a search, those that test the choice.
         only: Glob patterns, of which a trial's name, its system's or a label must match one.
         shard: `(i, n)` takes every `n`-th trial, from the `i`-th.
         parallel: Trials at once. With 1 they run in this process, and otherwise in workers, which
@@ -80,13 +81,9 @@ def run_sweep(
     require(parallel is None or parallel > 0, "--parallel must be positive.")
     require(not submit or parallel in (None, 1), "With --submit, give --jobs and not --parallel.")
     require(0 <= shard[0] < shard[1], "A shard is (i, n), with i from 0 to n - 1.")
-    with stop_on(signal.SIGTERM, signal.SIGINT):
-        for source in imports:
-            plugins.import_code(source)
-        plan, place = record.open_plan(config, workdir, data, size, overrides, seeds, only)
+
+    def run(plan: Plan, place: Path) -> SweepResult:
         trials = plan.trials[shard[0] :: shard[1]]
-        check_folder(place, inputs=[data])
-        folder.check_data(trials, place, data)
         record.write(place, plan)
         work = Work(trials, place, data, tuple(plugins.imported()), plan.file)
         for trial in trials:
@@ -102,11 +99,39 @@ def run_sweep(
         elif work.left():
             _run_here(work, plan.size, parallel)
         record.write(place, plan)  # Another command may have dropped the trials that had not begun.
-        with Claims(place).holding("report.html"):
-            report(place, place / "report.html")
-    states = {trial.name: folder.state(place / trial.name) for trial in trials}
-    failures |= {n: folder.failure(place / n) for n, state in states.items() if state != "finished"}
-    return SweepResult(place, [name for name in states if name not in failures], failures)
+        _write_report(place)
+        unfinished = [t.name for t in trials if folder.state(place / t.name) != "finished"]
+        failures |= {name: folder.failure(place / name) for name in unfinished}
+        return SweepResult(place, [t.name for t in trials if t.name not in failures], failures)
+
+    with stop_on(signal.SIGTERM, signal.SIGINT):
+        for source in imports:
+            plugins.import_code(source)
+        plan, place = record.open_plan(config, workdir, data, size, overrides, seeds, only)
+        check_folder(place, inputs=[data])
+        trials_in = place / folder.CANDIDATES if plan.search else place
+        folder.check_data(plan.trials[shard[0] :: shard[1]], trials_in, data)
+        return _search(plan, place, run) if plan.search else run(plan, place)
+
+
+def _search(plan: Plan, place: Path, run: Callable[[Plan, Path], SweepResult]) -> SweepResult:
+    """Trains the candidates unless the choice has been made, and then tests the choice."""
+    if choice := search.recorded_choice(plan, place):
+        return run(choice, place)
+    record.write(place, search.undecided(plan))
+    tried = run(plan, place / folder.CANDIDATES)
+    if choice := search.recorded_choice(plan, place) or search.choose(plan, place):
+        say(choice.sweep.note)
+        return run(choice, place)
+    _write_report(place)
+    finished = [f"{folder.CANDIDATES}/{name}" for name in tried.finished]
+    failures = {f"{folder.CANDIDATES}/{name}": cause for name, cause in tried.failures.items()}
+    return SweepResult(place, finished, failures)
+
+
+def _write_report(place: Path) -> None:
+    with Claims(place).holding("report.html"):
+        report(place, place / "report.html")
 
 
 def _run_here(work: Work, size: str, parallel: int | None) -> None:

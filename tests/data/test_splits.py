@@ -7,7 +7,7 @@ import pytest
 from lungjax import InputError
 from lungjax.config import Split
 from lungjax.data.dataset import Dataset, Item
-from lungjax.data.splits import PROTOCOLS, TRANSFER, calibration_folds, make_folds
+from lungjax.data.splits import PROTOCOLS, TRANSFER, calibration_folds, divide, make_folds
 from lungjax.tasks import TASKS
 from tfds_builders.records import Recording
 
@@ -115,3 +115,52 @@ def test_calibration_folds_predict_each_training_patient_without_having_met_them
     for fold, test in zip(folds, tests, strict=True):
         assert len(fold.train) and set(fold.train) <= set(outer.train)
         assert not set(dataset.patients[fold.train]) & set(dataset.patients[test])
+
+
+def mixed_dataset(seed):
+    """Two corpora and three stethoscopes. Some items and some patients have no label."""
+    rng, items = np.random.default_rng(seed), []
+    task = dataclasses.replace(TASKS["icbhi/1-2"], corpora=("a", "b"), unlabelled=("",))
+    for item in random_dataset(seed).items:
+        number = int(item.patient)
+        about = dict(corpus="ab"[number % 5 == 0], device=str(number % 7 % 3))
+        label = "" if rng.random() < 0.1 or number == 7 else item.annotation
+        recording = dataclasses.replace(item.recording, **about)
+        items.append(dataclasses.replace(item, recording=recording, annotation=label))
+    return Dataset(task, dict.fromkeys("ab", types.SimpleNamespace(no_split="")), tuple(items))
+
+
+def items_of(fold):
+    return set(np.concatenate([fold.train, fold.validation, fold.weak, *fold.tests.values()]))
+
+
+@pytest.mark.parametrize("held_out", ["validation", "training_folds"])
+@pytest.mark.parametrize("protocol", PROTOCOLS)
+def test_no_test_item_reaches_a_candidate(protocol, held_out):
+    dataset, split = mixed_dataset(0), Split(protocol, folds=2, train_on=("a",))
+    outer = make_folds(dataset, dataclasses.replace(split, validation_share=0))
+    nested = dataclasses.replace(split, protocol=f"{protocol}:{held_out}")
+    if len(outer) > 1:
+        with pytest.raises(InputError, match="patient_holdout"):
+            make_folds(dataset, nested)
+        return
+    for fold in make_folds(dataset, nested):
+        assert items_of(fold) <= set(outer[0].training_set)
+        scored = dataset.patients[np.concatenate(list(fold.tests.values()))]
+        assert len(scored) and not set(scored) & set(dataset.patients[fold.training_set])
+
+
+@pytest.mark.parametrize("protocol", ["official", "patient_kfold", "random_holdout"])
+def test_shares_of_the_training_patients_are_nested_and_keep_the_test_set(protocol):
+    dataset = mixed_dataset(1)
+    splits = [Split(protocol, folds=2, train_share=share) for share in (0.2, 0.5, 1.0)]
+    for small, half, whole in zip(*(make_folds(dataset, s) for s in splits), strict=True):
+        assert set(small.train) < set(half.train) < set(whole.train)
+        assert set() < set(small.validation) <= set(half.validation) < set(whole.validation)
+        np.testing.assert_equal(small.tests, whole.tests)
+        kept, every = (set(dataset.patients[fold.train]) for fold in (half, whole))
+        assert len(kept) == (len(every) + 1) // 2
+        assert set(half.train) == {i for i in whole.train if dataset.patients[i] in kept}
+        assert {0, 1} <= set(dataset.labels[small.train])
+    used = make_folds(dataset, splits[0])[0].training_set
+    assert set(divide(dataset, splits[0])[0][0]) == set(used[dataset.labels[used] >= 0])

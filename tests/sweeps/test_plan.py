@@ -77,3 +77,10 @@ def test_names_of_systems_are_legal_on_windows():
     for name in bundled_sweeps():
         for system in make_plan(name, "cpu").systems:
             assert not WINDOWS_REFUSES.fullmatch(system.system)
+
+
+def test_a_system_may_have_seeds_of_its_own(write):
+    file = write("{'system': {'a': {'seeds': [7]}, 'b': {'steps': 1}}}", "seeds=(0, 1)")
+    assert [t.name for t in make_plan(file, "demo").trials] == ["a/seed_7", "b/seed_0", "b/seed_1"]
+    assert [t.name for t in make_plan(file, "demo", seeds=[3]).trials] == ["a/seed_3", "b/seed_3"]
+    assert len(make_plan("reproduce", "cpu").trials) == 21 * 3 + 50
