@@ -130,7 +130,7 @@ class CorpusBuilder(tfds.core.ShardBasedBuilder, skip_registration=True):  # typ
         splits = collections.defaultdict(list)
         for entry in sorted(self._entries or (), key=lambda entry: entry.recording.name):
             if entry.audio:
-                splits[entry.recording.split or _UNSPLIT].append(entry)
+                splits[entry.details.get("split", entry.recording.split) or _UNSPLIT].append(entry)
         if not splits:
             raise InputError(f"This copy of {self.name} has annotations, but no audio.")
         self.info.metadata.update(recordings={}, faults={})

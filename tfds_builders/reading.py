@@ -22,6 +22,7 @@ OVERRUN = 0.05  # Seconds by which an event may pass the end of its audio, and b
 TO_THE_END = math.inf  # The end of an event that lasts as long as its audio.
 UNDECODED = re.compile("[\ud800-\udfff]")  # How Python shows a file name's invalid bytes.
 DEMO_MARKER = "lungjax-synthetic.txt"  # Corpora in or below its folder are synthetic.
+BEYOND = "is beyond the end of"
 OTHER_PROTOCOLS = "patient_kfold, random_kfold and random_holdout"
 
 
@@ -141,7 +142,7 @@ def within(found: Event, place: str, audio: Path, duration: float) -> Event:
     """The event, clipped to its audio."""
     if duration + OVERRUN < found.end < TO_THE_END or found.start >= duration:
         raise InputError(
-            f"{place}: {found.start:g} to {found.end:g} s is beyond the end of "
+            f"{place}: {found.start:g} to {found.end:g} s {BEYOND} "
             f"{audio.name}, which lasts {duration:g} s."
         )
     return dataclasses.replace(found, end=min(found.end, duration))

@@ -15,8 +15,8 @@ from lungjax.io.tables import Row
 
 BLANK = re.compile(r"|-+|n/?a|nan|null", re.I)
 
-_YES = re.compile(r"1([.,]0+)?|true|t|yes|y|x|\+|present|ja|wahr|oui|vrai|s[ií]", re.I)
-_NO = re.compile(r"0([.,]0+)?|false|f|no|n|-|absent|nein|falsch|non|faux", re.I)
+_YES = re.compile(r"1([.,]0+)?|true|t|yes|y|x|\+|present|checked|ja|wahr|oui|vrai|s[ií]", re.I)
+_NO = re.compile(r"0([.,]0+)?|false|f|no|n|-|absent|unchecked|nein|falsch|non|faux", re.I)
 _THOUSANDS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _NAMES = re.compile(r"\w*labels?|choices")
 _CLASSES = ("normal", "crackle", "wheeze", "both")
@@ -32,6 +32,7 @@ class Annotation:
         span: The start and the end in seconds; None for the whole file.
         label: None where there is none, and the user keeps such rows as unlabelled items.
         fault: Why the row could not be read, if so.
+        in_samples: Whether `span` counts samples instead.
         details: Its cells in the layout's `details`, as pairs of a name and a text.
     """
 
@@ -42,12 +43,20 @@ class Annotation:
     patient: str = ""
     split: str = ""
     fault: str = ""
+    in_samples: bool = False
     details: tuple[tuple[str, str], ...] = ()
 
 
 def named_cells(row: Row, layout: Layout) -> Cells:
     own = {name: row.cells[i] for name, i in layout.positions.items() if i < len(row.cells)}
     return collections.defaultdict(str, own)
+
+
+def is_void(cells: Cells, layout: Layout) -> bool:
+    """Whether a row is about no recording, like that of a patient's own form in REDCap."""
+    texts = (cells[name] for name in ("file", "label", "start", "end"))
+    ticked = (cells[name] and not _NO.fullmatch(cells[name]) for name in ("crackles", "wheezes"))
+    return "file" in layout.positions and not any(texts) and not any(ticked)
 
 
 def parse(
@@ -64,7 +73,8 @@ def _annotations(
     """A row's annotations: one, unless its label is a list of regions."""
     file = cells["file"] if "file" in layout.positions else file
     base = Annotation(row.place, file, cells["label"], None, cells["patient"], cells["split"])
-    base = dataclasses.replace(base, details=tuple(_details(row, layout)))
+    in_samples = layout.units.get("start") == "samples"
+    base = dataclasses.replace(base, in_samples=in_samples, details=tuple(_details(row, layout)))
     width, regions = len(layout.header.cells), layouts.is_json(cells["label"])
     try:
         if layout.table.separator and len(row.cells) > width:

@@ -24,6 +24,7 @@ class Annotations:
     Attributes:
         unlabelled: Rows that a tool wrote without a label. They are not among `rows`.
         points: Labels of an instant. They are not among `rows` either.
+        void: The places of rows with neither a file nor a label, which are skipped.
         unused: The headings of the columns that were not read.
         other_sheets: The names of a workbook's sheets that were not read.
         tiers: The names of the tiers that were read.
@@ -33,6 +34,7 @@ class Annotations:
     rows: Sequence[Annotation] = ()
     unlabelled: Sequence[Annotation] = ()
     points: Sequence[Annotation] = ()
+    void: Sequence[str] = ()
     unused: Sequence[str] = ()
     other_sheets: Sequence[str] = ()
     tiers: Sequence[str] = ()
@@ -51,6 +53,8 @@ def read(path: Path, given: Columns = {}, file: str = "") -> Annotations:
     _check(layout, given, file)
     rows = _body(layout)
     cells = [(row, annotation_rows.named_cells(row, layout)) for row in rows]
+    void = [row.place for row, own in cells if annotation_rows.is_void(own, layout)]
+    cells = [(row, own) for row, own in cells if not annotation_rows.is_void(own, layout)]
     tiers = list(dict.fromkeys(own["tier"] for _, own in cells if own["tier"] and own["label"]))
     if tier := given.get("tier"):
         if tier not in tiers and (tiers or "tier" not in layout.positions):
@@ -66,6 +70,7 @@ def read(path: Path, given: Columns = {}, file: str = "") -> Annotations:
         groups[_group(annotation) if layout.from_tool else "rows"].append(annotation)
     return Annotations(
         **groups,
+        void=void,
         unused=_unused(layout, rows, tier),
         other_sheets=layout.table.other_sheets,
         tiers=tiers,
@@ -88,7 +93,14 @@ def _check(layout: Layout, given: Columns, file: str) -> None:
         guessed = layout.rows and layout.rows[0].place == layout.header.place
         error = columns.missing(layout.rows[0] if guessed else layout.header, names)
         advice = " Or name the table after its recording, and give the folder that holds both."
-        raise InputError(f"{error}{advice * (names == ['file'])}")
+        advice *= names == ["file"]
+        if "file" in names and "patient" in has:
+            heading = layout.header.cells[layout.positions["patient"]]
+            advice += (
+                " If the table has a row for each patient, whose ID begins the files' names, "
+                f"give {heading!r} as `file`."
+            )
+        raise InputError(f"{error}{advice}")
 
 
 def _body(layout: Layout) -> list[Row]:

@@ -81,8 +81,10 @@ def survey(view: View, most_seconds: float) -> Survey | None:
                 return Survey(name, stated, uniform=False)
             seconds, first, last, kinds = 0.0, 0.0, 0.0, set()
             for packet in _packets(view, container):
-                tick = float(packet.time_base or 0)
-                start, duration = (packet.pts or 0) * tick, (packet.duration or 0) * tick
+                start, duration = (
+                    float((packet.pts or 0) * (packet.time_base or 0)),
+                    _seconds(packet),
+                )
                 first, last = min(first, start), max(last, start + duration)
                 if packet.stream.index == track.index and packet.size:
                     seconds += duration - _padding(packet) / (track.rate or 1)
@@ -113,7 +115,7 @@ def read(view: View) -> Iterator[tuple[np.ndarray, int]]:
                 try:
                     frames = packet.decode()
                 except av.FFmpegError:
-                    lost += float((packet.duration or 0) * (packet.time_base or 0)) or 0.02
+                    lost += _seconds(packet) or 0.02
                     continue
                 for frame in frames:
                     seconds += frame.samples / (frame.sample_rate or 1)
@@ -173,6 +175,12 @@ def _packets(view: View, container: InputContainer, *tracks: av.AudioStream) -> 
         except (av.FFmpegError, IndexError):  # PyAV's IndexError: a track that appeared late.
             faults += 1
     raise view.error("damaged or cut off: its packets cannot be read to the end")
+
+
+def _seconds(packet: av.Packet) -> float:
+    """The last packet of a short Ogg may have a negative duration, which wraps around."""
+    ticks = packet.duration or 0
+    return float(ticks * (packet.time_base or 0)) if 0 < ticks < 2**31 else 0.0
 
 
 def _padding(packet: av.Packet) -> int:

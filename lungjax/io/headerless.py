@@ -55,6 +55,8 @@ def _guess(rows: Sequence[Row], separator: str) -> tuple[str, ...]:
         return ("start", "end", *(("crackles", "wheezes") if _has_flags(rows) else ("label",)))
     if dcase := re.fullmatch(r"f(x?)tt[xt](.*)", kinds):
         return ("file", *[""] * len(dcase[1]), "start", "end", "label", *[""] * len(dcase[2]))
+    if kinds == "fxtt":
+        return ("file", "label", "start", "end")
     if kinds == "xtt" and 2 * len(timed) > len(rows):
         return ("label", "start", "end")
     if separator != " " and (elan := re.fullmatch(r"(x{1,2})(t{2,9})[xt](f{0,2})", kinds)):

@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from lungjax.io import run_files, sound
+from lungjax.io import other_formats, run_files, sound
 from lungjax.io.errors import InputError
 from lungjax.io.progress import counted, say
 
@@ -38,7 +38,8 @@ def find_audio(paths: Sequence[Path]) -> Inputs:
             (audio if _is_wanted(file) else others).append(file)
         if not audio:
             rest = f" {counted('Other files', others)}" if others else ""
-            raise InputError(f"{path}: holds no audio files.{rest}")
+            advice = other_formats.first_advice(others)
+            raise InputError(f"{path}: holds no audio files.{rest} {advice}".rstrip())
         inputs = Inputs(inputs.audio + audio, inputs.others + others)
     return inputs
 

@@ -35,16 +35,16 @@ HEADINGS = {
     "start": (
         f"(start|begin|beginn|anfang|onset){_UNIT}",
         f"([tx]min|{_OF}?(start|beg(in(ning)?)?|onset|anfang)(of{_OF})?){_ANY_UNIT}",
-        f"{_OF}?(from|t0|von|d[eé]but|tempsdedépart|in[ií][cz]io){_ANY_UNIT}",
+        f"{_OF}?(from|t0|von|d[eé]but|tempsdedépart|in[ií][cz]io){_ANY_UNIT}|(start|begin)samples?",
     ),
     "end": (
         f"(end|ende|stop|offset){_UNIT}",
         f"([tx]max|{_OF}?(end|stop|offset|finish)(of{_OF})?){_ANY_UNIT}",
-        f"{_OF}?(to|t1|until|bis|(tempsde)?fin|fine|fim){_ANY_UNIT}",
+        f"{_OF}?(to|t1|until|bis|(tempsde)?fin|fine|fim){_ANY_UNIT}|(end|stop)samples?",
     ),
     "duration": (f"{_OF}?(dur(ation)?|len(gth)?|delta|dauer|dur[eé]e){_ANY_UNIT}",),
-    "crackles": ("(has|is)?crackles?(flag|present|presence)?",),
-    "wheezes": ("(has|is)?wheez(es?|ing)(flag|present|presence)?",),
+    "crackles": ("(has|is|.+choice)?crackles?(flag|present|presence)?",),
+    "wheezes": ("(has|is|.+choice)?wheez(es?|ing)(flag|present|presence)?",),
     "tier": ("tier(name|id)",),
     "fileoffsets": (),  # Raven's, where its other times run on through a sequence of files.
 }
@@ -132,9 +132,12 @@ def find(path: Path, given: Columns) -> Layout | None:
         name: given.get("unit") or times.unit_of(header.cells[positions[name]])
         for name in positions.keys() & {*_TIMES, "fileoffsets"}
     }
+    if "samples" in units.values() and set(units.values()) != {"samples"}:
+        raise InputError(f"{header.place}: only some of the times are sample numbers.")
     from_tool = (
         raven_or_elan
         or not table.header
+        or _is_audition(header.cells)
         or bool(bare & {"tmin", "xmin", "eventlabel", "leadtime"})
         or positions.get("label") in regions
     )
@@ -166,8 +169,15 @@ def _details(header: Row, given: Columns, used: Collection[int]) -> dict[str, in
     return columns.positions(header, found | named, given)
 
 
+def _is_audition(cells: Sequence[str]) -> bool:
+    """Adobe Audition's markers. Their `Type` is the kind of marker, and their `Name` the label."""
+    return {"name", "start", "time format"} <= {cell.casefold() for cell in cells}
+
+
 def _match(cells: Sequence[str], given: Columns) -> dict[str, Match]:
     """Headings that could mean other things count only beside those that they belong with."""
+    if _is_audition(cells):
+        given = {"label": "Name", **given}
     found = columns.match(cells, HEADINGS, {n: h for n, h in given.items() if n not in OPTIONS})
     if (given.get("duration") or given.get("start") == "") and "end" not in given:
         found.pop("end", None)

@@ -16,7 +16,7 @@ import numpy as np
 import soundfile
 import soxr
 
-from lungjax.io import channels, containers, joins
+from lungjax.io import channels, containers, joins, other_formats
 from lungjax.io.errors import InputError
 from lungjax.io.views import View
 
@@ -59,7 +59,7 @@ def is_audio(path: str | os.PathLike[str]) -> bool:
             return True
         head = view.at(0, 4096)
         is_text = head.startswith((b"\xff\xfe", b"\xfe\xff")) or min(head) >= ord("\t")
-        if not is_text and not head.startswith(b"PK\3\4"):
+        if not (is_text or head.startswith(b"PK\3\4") or other_formats.advice(path)):
             return _has_audio(view)
     return False
 
@@ -127,7 +127,10 @@ class _Stream:
 def _streams(path: Path) -> list[_Stream]:
     streams, seconds = [], 0.0
     with _blaming(path):
-        for view in joins.streams(_whole(path), _has_audio):
+        whole = _whole(path)
+        if advice := other_formats.advice(path):
+            raise InputError(advice)
+        for view in joins.streams(whole, _has_audio):
             streams.append(_stream(containers.mended(view)))
             seconds += streams[-1].seconds
             _check_length(path, seconds)

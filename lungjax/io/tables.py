@@ -11,13 +11,13 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, S
 from pathlib import Path
 from typing import Any
 
-from lungjax.io import tool_files, workbooks
+from lungjax.io import parquet_tables, tool_files, workbooks
 from lungjax.io.apostrophes import strip_apostrophe
 from lungjax.io.errors import InputError
 from lungjax.io.text import MAX_BYTES, read_text
 
 SUFFIXES = (
-    *(".csv", ".tsv", ".txt", ".xlsx", ".json", ".jsonl"),
+    *(".csv", ".tsv", ".txt", ".xlsx", ".parquet", ".json", ".jsonl"),
     *(".textgrid", ".table", ".eaf", ".ann", ".lab", ".srt", ".vtt"),
 )
 MAX_TITLE_LINES = 50
@@ -57,7 +57,7 @@ Rating = Callable[[Sequence[str]], int]
 
 
 def read(path: Path, rate: Rating, rows: bool = True) -> Table:
-    """Reads delimited text, a workbook, a TextGrid, an ELAN file or JSON.
+    """Reads delimited text, a workbook, Parquet, a TextGrid, an ELAN file or JSON.
 
     The header is the first of the best rated rows near the top. It decides the separator, so a
     cell may hold any other without quotes. Without a header, the lines decide by majority.
@@ -67,6 +67,10 @@ def read(path: Path, rate: Rating, rows: bool = True) -> Table:
     """
     if path.suffix.lower() == ".xlsx":
         return _from_workbook(path, rate)
+    if path.suffix.lower() == ".parquet":
+        named = parquet_tables.read(path)
+        numbered = enumerate(zip(*named.values(), strict=True), 1)
+        return Table(_row(str(path), named), [_row(f"{path}, row {n}", c) for n, c in numbered])
     lines = io.StringIO(read_text(path), newline=None).readlines()
     text = "".join(lines)
     if (records := tool_files.parse(text, path)) is not None:

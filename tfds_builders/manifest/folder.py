@@ -1,17 +1,18 @@
 """What a user's folder holds: a manifest, annotation files, or a folder of audio per class."""
 
 import collections
+import contextlib
 import dataclasses
 import os
 from collections.abc import Callable, Collection, Sequence
 from functools import partial
 from pathlib import Path
 
-from lungjax.io import layouts, not_data, run_files, tables
+from lungjax.io import layouts, not_data, other_formats, parquet_tables, run_files, tables
 from lungjax.io.columns import Columns
 from lungjax.io.errors import InputError
 from tfds_builders import reading
-from tfds_builders.manifest import contents, rows, table
+from tfds_builders.manifest import contents, rows, table, units
 from tfds_builders.manifest.contents import OTHER_WORKBOOKS, SURELY_TABLES, Contents
 from tfds_builders.manifest.rows import Labelled
 
@@ -24,7 +25,9 @@ _NAMED = (
     "was written by lungjax, and is read because you named it. Its labels may be a model's "
     "predictions, and not a person's."
 )
+
 _Read = Callable[[], reading.Listing]
+_Form = tuple[units.Read, Collection[Path]]
 
 
 def is_table(path: Path) -> bool:
@@ -40,16 +43,29 @@ def find(path: Path, cache: Path, columns: Columns = {}) -> _Read | None:
     if is_table(path):
         if path.suffix.lower() in OTHER_WORKBOOKS:
             raise InputError(f"{path}: save it as xlsx or CSV.")
-        return partial(_read_named, path, columns)
+        return partial(units.with_advice, partial(_read_named, path), columns)
     found = contents.scan(path, cache)
-    if not (form := _form(path, columns, found)):
+    shards = [file for file in found.texts if parquet_tables.has_audio(file)]
+    others = "" if found.audio or shards else other_formats.first_advice(sorted(found.everything))
+    form: _Form | None
+    if shards and not found.audio:
+        form = partial(_read_tables, path, {}, shards), shards
+    else:
+        texts = [file for file in found.texts if file not in shards]
+        form = _form(path, columns, dataclasses.replace(found, texts=texts))
+    if not form:
+        if others:
+            raise InputError(others)
         if found.ours and found.audio:
             (ours,) = rows.named(contents.OURS, [found.everything[file] for file in found.ours])
             raise InputError(f"{path}: holds no labels. {ours}")
         return None
 
     def read() -> reading.Listing:
-        listing = form[0]()
+        try:
+            listing = units.with_advice(form[0], columns)
+        except InputError as error:
+            raise InputError(f"{error}\n{others}".rstrip()) from error.__cause__
         unread = found.unread(listing, used=form[1])
         doubtful = [found.everything[file] for file in not_data.doubtful_tracks(form[1])]
         unread += rows.named("Label tracks that are read, but may be predictions", doubtful)
@@ -73,7 +89,7 @@ def _warned(listing: reading.Listing, warnings: Sequence[str]) -> reading.Listin
     return dataclasses.replace(listing, warnings=[*listing.warnings, *warnings])
 
 
-def _form(path: Path, columns: Columns, found: Contents) -> tuple[_Read, Collection[Path]] | None:
+def _form(path: Path, columns: Columns, found: Contents) -> _Form | None:
     """The function that reads a folder, and the files that it accounts for."""
     names, beside = found.audio, _beside(found)
     attached = {file for own in beside.values() for file in own}
@@ -83,23 +99,23 @@ def _form(path: Path, columns: Columns, found: Contents) -> tuple[_Read, Collect
     best = max(ratings.values(), default=0)
     manifests = [file for file in free if ratings[file] == best > 0]
     if best == layouts.PLAIN:
-        return partial(_read_one, path, columns, names, manifests), manifests
+        return partial(_read_tables, path, names, manifests), manifests
 
     timed = {file for file in attached if table.has_times(file, columns)}
     own = {audio: _best(beside[audio], timed) for audio in names}
     used = {*names, *(file for chosen in own.values() for file in chosen)}
-    annotated = partial(table.read_beside, path, columns, names, own), used
+    annotated = partial(table.read_beside, path, names, own), used
     if timed:
         return annotated
 
     classes = {rows.folders(name)[1] for name in names.values()} - {()}
     by_class = len(classes) > 1 and not columns
     if by_class and all(table.may_describe(file, classes) for file in manifests):
-        return partial(_read_folders, path, names, manifests), names
+        return lambda _: _read_folders(path, found, manifests), names
     if any(own.values()) and not manifests:
         return annotated
     if chosen := manifests or (_likeliest(found.texts) if names else []):
-        return partial(_read_one, path, columns, names, chosen), chosen
+        return partial(_read_tables, path, names, chosen), chosen
     if len(classes) > 1:
         raise InputError(f"{path}: holds no table for --columns to apply to.")
     return None
@@ -141,19 +157,52 @@ def _likeliest(texts: Sequence[Path]) -> list[Path]:
     return sorted(like, key=lambda f: (f.suffix.lower() in SURELY_TABLES, f.stat().st_size))[-1:]
 
 
-def _read_one(
-    path: Path, columns: Columns, names: dict[Path, str], manifests: Sequence[Path]
+def _read_tables(
+    path: Path, names: dict[Path, str], manifests: Sequence[Path], columns: Columns
 ) -> reading.Listing:
-    if len(manifests) > 1:
-        listed = ", ".join(file.name for file in manifests[: rows.MAX_NAMED])
-        raise InputError(f"{path}: holds several manifests ({listed}). Name one, or join them.")
-    listing = table.read_manifest(manifests[0], columns, names)
-    differing = table.disagreements(manifests[0], columns, names)
-    return _warned(listing, [f"{each} The table's labels are used." for each in differing])
+    """Several tables must be parts of one: shards, or one for each folder or for each split."""
+    if len(manifests) == 1:
+        listing = table.read_manifest(manifests[0], columns, names)
+        differing = table.disagreements(manifests[0], columns, names)
+        return _warned(listing, [f"{each} The table's labels are used." for each in differing])
+    folders, splits = {file.parent for file in manifests}, set(map(table.table_split, manifests))
+    apart = not any(folders.intersection(folder.parents) for folder in folders)
+    if not (
+        all(map(parquet_tables.has_audio, manifests))
+        or (apart and len({file.name.lower() for file in manifests}) == 1)
+        or len(splits - {""}) == len(manifests)
+    ):
+        raise InputError(
+            f"{path}: holds several manifests ({_listed(manifests)}). Name one, or join them."
+        )
+    return table.read_parts(path, columns, names, manifests)
 
 
-def _read_folders(path: Path, names: dict[Path, str], beside: Sequence[Path]) -> reading.Listing:
-    labelled, stray = [], []
+def _listed(files: Sequence[Path]) -> str:
+    root = os.path.commonpath([file.parent for file in files])
+    return ", ".join(file.relative_to(root).as_posix() for file in files[: rows.MAX_NAMED])
+
+
+def _headerless_lists(found: Contents) -> list[Path]:
+    """Where each folder of audio has a table that begins with one of its recordings: the tables."""
+    known = {(f.parent, name.lower()) for f in found.audio for name in (f.name, f.stem)}
+    lists = []
+    for file in found.texts:
+        with contextlib.suppress(InputError, IndexError):
+            cells = tables.read_rows(file)[0].cells
+            if cells[1:] and (file.parent, cells[0].lower()) in known:
+                lists.append(file)
+    return lists if {file.parent for file in lists} == {folder for folder, _ in known} else []
+
+
+def _read_folders(path: Path, found: Contents, beside: Sequence[Path]) -> reading.Listing:
+    if lists := _headerless_lists(found):
+        raise InputError(
+            f"{path}: each folder has a table without a header ({_listed(lists)}). If these hold "
+            "the labels, name their columns, as in --columns='file=#1,label=#2'. If the folders "
+            "are the classes, move the tables away."
+        )
+    names, labelled, stray = found.audio, [], []
     for file, name in names.items():
         split, folders = rows.folders(name)
         if len(folders) > 1:

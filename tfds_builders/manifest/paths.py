@@ -68,6 +68,28 @@ def locate(
     return found
 
 
+def by_patient(
+    patients: Iterable[str],
+    folder: Path,
+    audio: Mapping[Path, str] | None,
+    key: Callable[[str], str],
+) -> dict[str, list[Located]]:
+    """Each patient's recordings: those whose name begins with their ID, or whose folder has it.
+
+    Args:
+        key: Makes the spellings of one ID equal.
+    """
+    if audio is None:
+        audio = {f: f.relative_to(folder).as_posix() for f in _below(folder) if sound.is_audio(f)}
+    ids, found = {key(patient): patient for patient in patients}, collections.defaultdict(list)
+    for file, name in sorted(audio.items()):
+        starts = [file.stem[: gap.start()] for gap in re.finditer(r"[\W_]", file.stem)]
+        texts = map(key, [*reversed(starts), *reversed(name.split("/")[:-1])])
+        if patient := next((ids[text] for text in texts if text in ids), ""):
+            found[patient].append(Located(name, file))
+    return found
+
+
 def is_named(text: str, audio: Path) -> bool:
     """Whether a path ends in this recording's name, whatever its suffix."""
     name = _parts(text)[-1]

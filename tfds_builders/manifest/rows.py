@@ -5,14 +5,15 @@ import contextlib
 import dataclasses
 import re
 import unicodedata
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from lungjax.io import sound
 from lungjax.io.annotation_rows import BLANK
 from lungjax.io.errors import InputError
 from tfds_builders import reading
-from tfds_builders.manifest import details
+from tfds_builders.manifest import clips, details
 from tfds_builders.records import Event, Recording
 
 NAME = "manifest"
@@ -26,6 +27,7 @@ MAX_NAMED = 20
 
 _NO_VALUE = re.compile(rf"{BLANK.pattern}|\?+|#(n/a|nv|#+|[a-z/0]+[!?])", re.I)  # Or an error.
 _STATE_LENGTH = (".wav", ".flac", ".aif", ".aiff")  # Others are checked when they are decoded.
+_LATE = 60  # Seconds. A later time is checked at once in any format: it may be in another unit.
 _KEEP = "--columns=unlabelled=keep trains on such rows without one"
 _SHORT = 0.005  # Seconds. An item that is shorter suggests times in another unit.
 
@@ -40,6 +42,7 @@ class Labelled:
         label: None for an item that the user keeps without one. Its event's label is empty.
         span: The start and the end, in seconds.
         fault: Why the row could not be read, if so.
+        implied_split: What its folder or its table is called, for a table that states no splits.
         details: Its age, sex and so on, as pairs of a column's name and a text.
     """
 
@@ -52,14 +55,16 @@ class Labelled:
     split: str = ""
     fault: str = ""
     details: tuple[tuple[str, str], ...] = ()
+    implied_split: str = ""
 
 
 def listing(
     source: Path, rows: Sequence[Labelled], gaps: Sequence[str] = (), warnings: Sequence[str] = ()
 ) -> reading.Listing:
     """Checks every row, and raises one error that lists all their faults."""
-    if _are_cut_out(rows):
-        rows = [dataclasses.replace(row, span=None) for row in rows]
+    stretches = _one_stretch_each(rows)
+    if clips.are_exact(stretches):
+        rows, stretches = [dataclasses.replace(row, span=None) for row in rows], []
         warnings = [*warnings, "Each file is as long as its row's stretch, so it is taken whole."]
     labels = _spellings((row.label or "" for row in rows), _label_key)
     patients = _spellings((row.patient for row in rows if is_known(row.patient)), patient_key)
@@ -72,10 +77,13 @@ def listing(
             file = files.setdefault(row.name, _File(row))
             file.add(row, event, patient=patients.get(row.patient, ""), split=split)
     if faults:
+        beyond = any(reading.BEYOND in fault for fault in faults)
+        advice = [clips.ADVICE] * (beyond and len(stretches) > 1)
         more = [f"... and {len(faults) - MAX_FAULTS} more."] * (len(faults) > MAX_FAULTS)
         shown = [fault.replace(f"{source}, ", "") for fault in faults[:MAX_FAULTS]]
         count = f"{source}: {len(faults)} faults:"
-        raise InputError("\n  ".join([count, *shown, *more]) if faults[1:] else faults[0])
+        listed = "\n  ".join([count, *shown, *more]) if faults[1:] else faults[0]
+        raise InputError("\n".join([listed, *advice]))
     if not rows:
         raise InputError(f"{source}: holds no labelled recordings.")
     if not any(row.audio for row in rows):
@@ -89,11 +97,8 @@ def listing(
         for name, text in row.details
         if is_known(text)
     )
-    entries = [
-        dataclasses.replace(file.entry(), details=described.get(name, {}))
-        for name, file in files.items()
-    ]
-    recordings = [entry.recording for entry in entries]
+    entries = [file.entry(described.get(name, {})) for name, file in files.items()]
+    recordings = [dataclasses.replace(entry.recording, **entry.details) for entry in entries]
     lost = [
         f"{f.first.name} on {f.first.place.rpartition(', ')[2]}"
         for f in files.values()
@@ -110,10 +115,15 @@ def listing(
         ),
         *_patient_warnings(recordings, patients),
         *unclear,
+        *clips.padding_warning(stretches),
         *reading.note("Recordings with a repeated row, which counts once", repeats),
         *reading.note(
             "Recordings marked for validation, which join `train`; a run holds out its own",
-            {row.name for row in rows if SPLITS.get(row.split.casefold()) == "validation"},
+            {
+                r.name
+                for r in rows
+                if SPLITS.get(r.split.casefold(), r.implied_split) == "validation"
+            },
         ),
     ]
     gaps = [*gaps, *reading.note("Files that were not found", lost)]
@@ -135,19 +145,17 @@ def folders(name: str) -> tuple[str, tuple[str, ...]]:
     return split, tuple(others[1:] if others[:1] == [split] else others)  # As unzipping nests it.
 
 
-def _are_cut_out(rows: Sequence[Labelled]) -> bool:
-    """Whether the files are clips, and the times are those in the recordings they came from."""
-    beyond = False
-    for row in rows:
-        if row.audio:
-            try:
-                length = sound.header(row.audio).duration if row.span else 0.0
-            except InputError:
-                return False
-            if not row.span or abs(row.span[1] - row.span[0] - length) > reading.OVERRUN:
-                return False
-            beyond |= row.span[1] > length + reading.OVERRUN
-    return beyond and len({row.name for row in rows}) == len(rows)
+def split_of(path: str) -> str:
+    """The split that one of a path's folders names, at any depth. Empty if none or several do."""
+    found = {SPLITS.get(folder.casefold(), "") for folder in path.split("/")[:-1]} - {""}
+    return found.pop() if len(found) == 1 else ""
+
+
+def _one_stretch_each(rows: Sequence[Labelled]) -> list[clips.Stretch]:
+    """The rows' stretches, if each file has one row with times; otherwise none."""
+    found = [(row.audio, *row.span) for row in rows if row.audio and row.span]
+    all_timed = all(row.span for row in rows if row.audio)
+    return found if all_timed and len({row.name for row in rows}) == len(rows) else []
 
 
 def _plain(text: str) -> str:
@@ -171,7 +179,8 @@ class _File:
         earlier, place = self._events.setdefault((event.start, event.end), (event, row.place))
         _agree(row, "label", event.label, earlier.label, place)
         self.repeats |= place != row.place
-        if row.audio and row.audio.suffix.lower() in _STATE_LENGTH:
+        late = _LATE <= event.end < reading.TO_THE_END
+        if row.audio and (late or row.audio.suffix.lower() in _STATE_LENGTH):
             if self._duration is None:
                 self._duration = reading.TO_THE_END  # Damaged audio is reported only once.
                 try:
@@ -179,16 +188,14 @@ class _File:
                 except InputError as error:
                     own = row.place == str(row.audio)
                     raise InputError(str(error) if own else f"{row.place}: {error}") from error
-            try:
-                reading.within(event, row.place, row.audio, self._duration)
-            except InputError as error:
-                hint = " If these are milliseconds, add --columns=unit=ms."
-                raise InputError(f"{error}{hint * (event.end > 20 * self._duration)}") from None
+            reading.within(event, row.place, row.audio, self._duration)
 
-    def entry(self) -> reading.Entry:
+    def entry(self, details: Mapping[str, Any]) -> reading.Entry:
         patient, split = (self._fields.get(key, ("",))[0] for key in ("patient", "split"))
         recording = Recording(NAME, self.first.name, patient, split)
-        return reading.entry(recording, filter(None, [self.first.audio]), self._events.values())
+        entry = reading.entry(recording, filter(None, [self.first.audio]), self._events.values())
+        split = split or self.first.implied_split.replace("validation", "train")
+        return dataclasses.replace(entry, details={**details, "split": split})
 
 
 @contextlib.contextmanager

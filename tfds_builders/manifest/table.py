@@ -2,11 +2,13 @@
 
 import dataclasses
 import os
+import posixpath
 import re
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
-from lungjax.io import annotations, columns, layouts, not_data, tables
+from lungjax.io import annotations, columns, layouts, not_data, parquet_tables, sound, tables
 from lungjax.io.annotation_rows import Annotation
 from lungjax.io.annotations import Annotations
 from lungjax.io.columns import Columns
@@ -88,26 +90,91 @@ def read_manifest(
     path: Path, given: Columns, audio: Mapping[Path, str] | None = None
 ) -> reading.Listing:
     """Reads one table. `audio` is as for `paths.locate`."""
-    own = subject(path)
-    beside = paths.locate([own], path.parent, {})[own].audio
+    part = _read_part(path, given, audio)
+    implied = [rows.split_of(row.name) for row in part.labelled]
+    if len(set(implied) - {""}) < 2:  # One folder called `test` makes no split.
+        implied = [table_split(path) * parquet_tables.has_audio(path)] * len(implied)
+    labelled, warnings = _with_splits(part.labelled, implied, given)
+    return _listing(path, labelled, part.bare, [part.found], [*part.warnings, *warnings])
+
+
+def read_parts(
+    source: Path, given: Columns, names: Mapping[Path, str], manifests: Sequence[Path]
+) -> reading.Listing:
+    """Reads the tables of several splits or folders as one. They must share no recording."""
+    root = Path(os.path.commonpath([path.parent for path in manifests]))
+    parts, labelled, implied, owners = [], [], [], dict[str, Path]()
+    for path in manifests:
+        below = {file: name for file, name in names.items() if file.is_relative_to(path.parent)}
+        parts.append(_read_part(path, given, below or names))
+        folder = path.parent.relative_to(root).as_posix()
+        for row in parts[-1].labelled:
+            name = row.name and posixpath.normpath(f"{folder}/{row.name}")
+            if row.audio and owners.setdefault(name, path) != path:
+                raise InputError(f"{owners[name]} and {path} both list {name}. Name one of them.")
+            labelled.append(dataclasses.replace(row, name=name))
+            implied.append(table_split(path) or rows.split_of(name))
+    labelled, warnings = _with_splits(labelled, implied, given)
+    warnings += [warning for part in parts for warning in part.warnings]
+    bare = {name for part in parts for name in part.bare}
+    return _listing(source, labelled, bare, [part.found for part in parts], warnings)
+
+
+def table_split(path: Path) -> str:
+    """The split that a table is named after, as in `train_labels.csv`, or else its folder is."""
+    words = re.split(r"[\W_]", path.stem)
+    return rows.split_of("/".join([*words, ""])) or rows.SPLITS.get(path.parent.name.lower(), "")
+
+
+class _Part(NamedTuple):
+    """A table's rows with their audio. `bare` recordings have no label."""
+
+    found: Annotations
+    labelled: list[Labelled]
+    bare: set[str]
+    warnings: list[str]
+
+
+def _read_part(path: Path, given: Columns, audio: Mapping[Path, str] | None) -> _Part:
+    own, folder = subject(path), path.parent
+    beside = paths.locate([own], folder, {})[own].audio
     found = annotations.read(path, given, own if beside and beside != path else "")
-    places = paths.locate(
-        [row.file for row in (*found.rows, *found.unlabelled)], path.parent, audio
-    )
+    if parquet_tables.has_audio(path):
+        folder, audio = parquet_tables.unpack(path), {}
+    places = paths.locate([row.file for row in (*found.rows, *found.unlabelled)], folder, audio)
     labelled = [_labelled(row, places[row.file]) for row in found.rows]
     bare = {places[row.file].name for row in found.unlabelled} - {row.name for row in labelled}
     moved = [f"{text} as {each.name}" for text, each in places.items() if each.moved]
     warnings = reading.note("Files found under another path", moved)
+    no_files = not any(row.audio or row.span for row in labelled)
+    if no_files and (theirs := paths.by_patient(places, folder, audio, rows.patient_key)):
+        labelled = [
+            _labelled(dataclasses.replace(row, patient=row.patient or row.file), place)
+            for row in found.rows
+            for place in theirs.get(row.file, [places[row.file]])
+        ]
+        warnings.append("The table has a row for each patient: its label goes to all their files.")
     if found.timelike:
         warnings.append(
             f"Each row is taken as a whole file. If {' and '.join(map(repr, found.timelike))} are "
             "times, name them with --columns='start=HEADING,end=HEADING'."
         )
-    return _listing(path, labelled, bare, [found], warnings)
+    return _Part(found, labelled, bare, warnings)
+
+
+def _with_splits(
+    labelled: list[Labelled], implied: Sequence[str], given: Columns
+) -> tuple[list[Labelled], list[str]]:
+    """The rows with the splits that their paths imply, unless the user states any; and a notice."""
+    if "split" in given or any(row.split for row in labelled) or not any(implied):
+        return labelled, []
+    pairs = zip(labelled, implied, strict=True)
+    notice = "The names of folders or tables give the split. --columns=split= turns that off."
+    return [dataclasses.replace(row, implied_split=split) for row, split in pairs], [notice]
 
 
 def read_beside(
-    source: Path, given: Columns, names: Mapping[Path, str], own: Mapping[Path, Sequence[Path]]
+    source: Path, names: Mapping[Path, str], own: Mapping[Path, Sequence[Path]], given: Columns
 ) -> reading.Listing:
     """Reads each recording's `own` annotation files, which must agree."""
     labelled, every, renamed = list[Labelled](), [], []
@@ -137,7 +204,11 @@ def read_beside(
 
 
 def _labelled(row: Annotation, at: paths.Located) -> Labelled:
-    fields = row.label, row.patient, row.span, row.split, row.fault or at.fault, row.details
+    span = row.span
+    if span and row.in_samples and at.audio:
+        rate = sound.header(at.audio).sample_rate
+        span = span[0] / rate, span[1] / rate
+    fields = row.label, row.patient, span, row.split, row.fault or at.fault, row.details
     return Labelled(row.place, at.name, at.audio, *fields)
 
 
@@ -155,6 +226,7 @@ def _listing(
     )
     points = {row.file for found in every for row in found.points}
     empty = [re.split(r"[/\\]", row.place)[-1] for found in every for row in found.unlabelled]
+    void = [re.split(r"[/\\]", place)[-1] for found in every for place in found.void]
     mixed = [
         f"The labels of {len(tiers)} tiers are all taken as classes ({columns.listed(tiers)}). "
         "--columns=tier=NAME takes one."
@@ -162,6 +234,7 @@ def _listing(
     left_out = [
         *reading.note("Recordings whose point labels are left out", points),
         *reading.note("Rows left out for want of a label", empty),
+        *reading.note("Rows skipped, having neither a file nor a label", void),
     ]
     gaps = rows.named("Recordings left out for want of labels", bare)
     warnings = [*columns.unused_warning(unused, sheets), *mixed, *left_out, *warnings]
