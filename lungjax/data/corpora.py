@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from lungjax.io import files
+from lungjax.io import checksums, files
 from lungjax.io.columns import Columns, parse
 from lungjax.io.copies import local_copy
 from lungjax.io.errors import InputError, unknown
@@ -147,7 +147,7 @@ def _build(name: str, entries: list[reading.Entry], path: Path, cache: Path) -> 
     if not entries:
         return None
     memo = cache / "hashes" / f"{name}-{_hash(os.fsencode(path))}.json"
-    hashes = files.hashes((file for entry in entries for file in entry.audio), memo)
+    hashes = checksums.hashes((file for entry in entries for file in entry.audio), memo)
     content = [
         (e.recording, e.optional, sorted({hashes[file] for file in e.audio})) for e in entries
     ]

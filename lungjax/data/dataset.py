@@ -9,8 +9,8 @@ import numpy as np
 from lungjax import audio
 from lungjax.data.corpora import Corpus, find_corpora, local_data, open_corpus
 from lungjax.data.front_end import FrontEnd
-from lungjax.io.atomic import build_once
 from lungjax.io.cache import cache_dir, fingerprint
+from lungjax.io.files import make_once
 from lungjax.settings import require
 from lungjax.tasks import Item, Task, Waveform
 from lungjax.tasks.items import UNLABELLED
@@ -133,7 +133,7 @@ def _open(task: Task, data: str | Path | None, columns: str) -> dict[str, Corpus
 
 def _demo(name: str) -> Path:
     folder = cache_dir() / "demo" / f"{name}-{demo.VERSION}"
-    return build_once(folder, lambda draft: demo.write_demo(draft, corpora=(name,)))
+    return make_once(folder, lambda draft: demo.write_demo(draft, corpora=(name,)))
 
 
 def _waveform(corpus: Corpus, recording: Recording, front_end: FrontEnd) -> Waveform:

@@ -12,8 +12,8 @@ from lungjax import audio, features
 from lungjax.data.clips import Clips
 from lungjax.data.dataset import Dataset, Item
 from lungjax.data.front_end import FrontEnd
-from lungjax.io.atomic import build_once
 from lungjax.io.cache import cache_dir, fingerprint
+from lungjax.io.files import make_once
 from lungjax.io.prefetch import prefetch
 from lungjax.io.progress import progress_bar
 
@@ -29,10 +29,21 @@ def cached_features(dataset: Dataset, front_end: FrontEnd) -> Clips:
         front_end.patches.fade,
         _code(),
     )
-    folder = build_once(cache_dir() / "features" / key, lambda to: _write(to, dataset, front_end))
+    folder = cache_dir() / "features" / key
+    make_once(folder, lambda to: _write(to, dataset, front_end), lambda at: _fits(at, front_end))
     offsets = np.load(folder / "offsets.npy")
     frames = np.asarray(np.memmap(folder / "frames.f32", np.float32, "r"))
     return Clips(frames.reshape(offsets[-1], -1, front_end.patch_shape[-1]), offsets)
+
+
+def _fits(folder: Path, front_end: FrontEnd) -> bool:
+    """Whether the frames are as many as the offsets say."""
+    try:
+        offsets, size = np.load(folder / "offsets.npy"), (folder / "frames.f32").stat().st_size
+    except (OSError, ValueError, EOFError):
+        return False
+    bands, _, channels = front_end.patch_shape
+    return size == 4 * int(offsets[-1]) * (bands + front_end.patches.crop) * channels
 
 
 def _write(folder: Path, dataset: Dataset, front_end: FrontEnd) -> None:
@@ -43,7 +54,6 @@ def _write(folder: Path, dataset: Dataset, front_end: FrontEnd) -> None:
         return [front_end(audio.resample(clip, rate, front_end.rate)) for clip in clips]
 
     groups = (list(items) for _, items in itertools.groupby(dataset.items, lambda i: i.recording))
-    folder.mkdir()
     offsets = [0]
     with (
         (folder / "frames.f32").open("wb") as file,

@@ -7,7 +7,6 @@ the bundled models need come with the package, in `precomputed/`.
 import contextlib
 import functools
 import warnings
-import zipfile
 from pathlib import Path
 from typing import Any
 
@@ -44,8 +43,9 @@ def _from_librosa(function: str, **arguments: Any) -> np.ndarray:
     cached = cache_dir() / "filters" / name
     for path in (PRECOMPUTED / name, cached):
         with (
-            contextlib.suppress(OSError, ValueError, EOFError, zipfile.BadZipFile),
-            np.load(path) as stored,
+            contextlib.suppress(Exception),  # A damaged zip raises errors of every kind.
+            path.open("rb") as file,
+            np.load(file) as stored,
         ):
             return stored["array"]
 
@@ -59,5 +59,6 @@ def _from_librosa(function: str, **arguments: Any) -> np.ndarray:
             np.savez_compressed(file, array=array)
 
     with contextlib.suppress(OSError):  # The cache only saves time.
+        cached.unlink(missing_ok=True)
         build_once(cached, save)
     return array

@@ -17,7 +17,7 @@ from lungjax.data.front_end import FrontEnd, patch_starts
 from lungjax.data.patches import PatchSet, Scale
 from lungjax.inference.breathing import Breathing, follow, sounds_in
 from lungjax.inference.detection import Detection, detect, timelines
-from lungjax.inference.network import SMALL_BATCH, Network, PatchOutputs, forward
+from lungjax.inference.network import SMALL_BATCH, Network, PatchOutputs, forward, require_finite
 from lungjax.io.errors import InputError
 from lungjax.settings import require
 from lungjax.tasks import Task, Waveform
@@ -170,7 +170,9 @@ class Classifier:
     def pool(self, outputs: PatchOutputs, task: Task) -> tuple[np.ndarray, np.ndarray]:
         """`[items, classes]` probabilities and `[items]` classes for one of `tasks`."""
         given = task, outputs.probabilities, outputs.patches, self.calibration(task)
-        return self.task.predict_probabilities(*given), self.task.predict_classes(*given)
+        probabilities = self.task.predict_probabilities(*given)
+        require_finite(probabilities)
+        return probabilities, self.task.predict_classes(*given)
 
     def calibration(self, task: Task) -> Calibration | None:
         """The task's own; the first one for a task that had too few validation patients."""

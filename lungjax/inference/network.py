@@ -15,7 +15,7 @@ from lungjax import compat, devices
 from lungjax.data.patches import PatchSet
 from lungjax.io.prefetch import prefetch
 from lungjax.models import MODELS, Model, Outputs
-from lungjax.settings import Settings, checked, chosen, without
+from lungjax.settings import Settings, checked, chosen, require, without
 
 Weights = dict[str, jax.Array]
 """Every variable of a model, by a path such as `params/head/kernel`."""
@@ -93,6 +93,15 @@ class PatchOutputs:
     frame_probabilities: np.ndarray | None
 
 
+def require_finite(*probabilities: np.ndarray | None) -> None:
+    """The largest of some NaNs is the first, which would pass for the class `normal`."""
+    require(
+        all(each is None or np.isfinite(each).all() for each in probabilities),
+        "The model gives probabilities that are not finite, so it has no label to give. Its "
+        "weights are damaged, or its training diverged. Restore it from a copy, or train it again.",
+    )
+
+
 def forward(
     network: Network, patches: PatchSet, mesh: Mesh, full_batches: bool = False
 ) -> PatchOutputs:
@@ -110,6 +119,7 @@ def forward(
     probabilities, embeddings, frames = jax.tree.map(
         lambda *parts: np.concatenate(parts)[: len(patches)], *outputs
     )
+    require_finite(probabilities, frames)
     return PatchOutputs(patches, probabilities, patches.average(embeddings), frames)
 
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import hashlib
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +16,11 @@ from lungjax.data.patches import Scale
 from lungjax.inference.bundled import DEFAULT, MODEL_FORMAT, model_folder
 from lungjax.inference.classifier import Classifier, Origin
 from lungjax.inference.network import Network, build_model
+from lungjax.io import outputs
+from lungjax.io.atomic import build_once
 from lungjax.io.errors import InputError
-from lungjax.io.storage import read_json, to_json
+from lungjax.io.progress import say
+from lungjax.io.storage import RESTORE, read_json, to_json
 from lungjax.io.urls import locate
 from lungjax.models import MODELS
 from lungjax.settings import Settings, checked, require, without
@@ -25,14 +29,27 @@ from lungjax.tasks.pooling import Calibration
 from lungjax.tasks.stored import describe, restore
 
 Arrays = dict[str, np.ndarray]
+CHECKSUM = "weights_sha256"
 
 
 def save(classifier: Classifier, folder: Path) -> None:
     arrays: Arrays = {}
     description = {"format": MODEL_FORMAT} | _description(classifier, "", arrays)
+    weights = safetensors.numpy.save(arrays)
     folder.mkdir(parents=True)
-    (folder / "weights.safetensors").write_bytes(safetensors.numpy.save(arrays))
-    (folder / "model.json").write_text(to_json(description))
+    (folder / "weights.safetensors").write_bytes(weights)
+    (folder / "model.json").write_text(to_json(description | {CHECKSUM: _sha256(weights)}))
+
+
+def save_unless_there(classifier: Classifier, folder: Path) -> None:
+    """Saves a run's model. One that is there stays as it is, unless it cannot be opened."""
+    if folder.exists():
+        try:
+            load(folder)
+        except InputError:
+            say(f"{folder} is damaged, so it is made again from the checkpoint.")
+            outputs.keep(folder)
+    build_once(folder, lambda draft: save(classifier, draft))
 
 
 def load(model: str | Path = DEFAULT) -> Classifier:
@@ -52,21 +69,40 @@ def load(model: str | Path = DEFAULT) -> Classifier:
     folder = model_folder(model)
     stored, file = read_json(folder / "model.json", MODEL_FORMAT), folder / "weights.safetensors"
     try:
-        arrays = safetensors.numpy.load(file.read_bytes())
+        content = file.read_bytes()
+        arrays = safetensors.numpy.load(content)
     except (OSError, safetensors.SafetensorError) as error:
-        raise InputError(f"{file}: cannot be read ({error}).") from None
+        raise InputError(f"{file}: cannot be read ({error}). {RESTORE}") from None
     try:
-        return _classifier(stored, "", arrays)
+        classifier = _classifier(stored, "", arrays)
     except KeyError as error:
         raise InputError(f"{folder / 'model.json'}: has no entry {error}.") from None
     except InputError as error:
         raise InputError(f"{folder}: {error}") from None
+    if fault := _fault(content, arrays, stored.get(CHECKSUM)):
+        raise InputError(f"{file}: is damaged: {fault}. {RESTORE}")
+    return classifier
 
 
 def load_folds(model: str | Path) -> list[Classifier]:
     """Each fold's model of a k-fold run; otherwise the one model."""
-    folds = [load(folder) for folder in locate(model).glob("folds/fold_*")]
+    folders = locate(model).glob("folds/fold_*")
+    folds = [load(folder) for folder in folders if not outputs.KEPT.search(folder.name)]
     return sorted(folds, key=lambda classifier: classifier.origin.fold) or [load(model)]
+
+
+def _fault(content: bytes, arrays: Arrays, checksum: str | None) -> str:
+    """Why the weights cannot be right, if so. Older models have no checksum."""
+    if checksum not in (None, _sha256(content)):
+        return f"it does not agree with {CHECKSUM} in model.json"
+    for name, array in arrays.items():
+        if np.isnan(array).any() or (name.endswith("scale/deviation") and not array.all()):
+            return f"the tensor '{name}' holds impossible values"
+    return ""
+
+
+def _sha256(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
 
 
 def _description(classifier: Classifier, prefix: str, arrays: Arrays) -> Settings:

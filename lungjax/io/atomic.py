@@ -8,6 +8,7 @@ from pathlib import Path
 
 import filelock
 
+from lungjax.io.progress import say
 from lungjax.io.urls import is_url, upload
 
 
@@ -36,11 +37,16 @@ def atomic(path: Path) -> Iterator[Path]:
         _remove(draft)
 
 
-def build_once(path: Path, build: Callable[[Path], object]) -> Path:
-    """Has `build` make `path` unless it exists. Other processes wait for the one that builds."""
-    if not path.exists():
+def build_once(
+    path: Path, build: Callable[[Path], object], is_whole: Callable[[Path], bool] = lambda _: True
+) -> Path:
+    """Has `build` make `path` unless it is there and whole. Other processes wait for that."""
+    if not (path.exists() and is_whole(path)):
         path.parent.mkdir(parents=True, exist_ok=True)
         with filelock.FileLock(path.with_name(f".{path.name}.lock")):
+            if path.exists() and not is_whole(path):
+                say(f"{path} is damaged, so it is made again.")
+                _remove(path)
             if not path.exists():
                 with atomic(path) as draft:
                     build(draft)

@@ -11,6 +11,7 @@ from typing import Any
 
 import filelock
 
+from lungjax.io import checksums
 from lungjax.io.atomic import atomic
 from lungjax.io.cache import cache_dir, fingerprint
 from lungjax.io.errors import InputError
@@ -135,7 +136,7 @@ class WorkingCopy:
 
 
 def _cached(url: Path) -> Path:
-    """Brings the cache's copy up to date. Only new and changed files are downloaded."""
+    """Brings the cache's copy up to date. Only new, changed and damaged files are downloaded."""
     home = cache_dir() / "copies" / fingerprint(str(url))
     copy, memo = home / "files" / (_safe(url.name) or "bucket"), home / "stamps.json"
     with as_bad_input():
@@ -146,15 +147,19 @@ def _cached(url: Path) -> Path:
             known = {}
             with contextlib.suppress(OSError, ValueError):
                 known = json.loads(memo.read_bytes())
+            sums = home / "files", home / "checksums.json", home / "memo.json"
+            damaged = set(checksums.damaged(*sums))
             for file in [file for file in (copy, *copy.rglob("*")) if file.is_file()]:
                 name = file.relative_to(copy).as_posix()
-                if name not in stamps or known.get(name) != stamps[name]:
+                if name not in stamps or known.get(name) != stamps[name] or file in damaged:
                     file.unlink()
             with atomic(memo) as draft:  # A file that exists now has this stamp, also after a kill.
                 draft.write_text(json.dumps(stamps))
             if missing := [name for name in stamps if not (copy / name).is_file()]:
                 say(f"Copying {len(missing):,} file(s) from {url} into the cache.")
                 _download(url, copy, missing)
+            if missing or damaged:
+                checksums.record(*sums)
     return copy
 
 

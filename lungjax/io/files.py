@@ -1,19 +1,15 @@
-"""Finding a corpus's files in folders and zips, and hashing them."""
+"""Finding a corpus's files in folders and zips."""
 
-import concurrent.futures
-import contextlib
 import hashlib
-import json
 import lzma
 import os
 import shutil
-import time
 import zipfile
 import zlib
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path, PurePosixPath
 
-from lungjax.io import run_files
+from lungjax.io import checksums, run_files
 from lungjax.io.atomic import build_once
 from lungjax.io.errors import InputError
 
@@ -27,7 +23,6 @@ _CLUTTER = (
     *("__MACOSX", "__pycache__", "$RECYCLE.BIN", "System Volume Information", "lost+found"),
     *("Thumbs.db", "desktop.ini", "Icon\r"),
 )
-_SETTLED_NS = 2 * 10**9  # A file changed this recently could change again under the same time.
 
 
 def find(
@@ -54,52 +49,29 @@ def find(
     raise InputError(f"{path}: neither a folder nor a zip, nor a manifest or annotation file.")
 
 
-def hashes(paths: Iterable[Path], memo: Path) -> dict[Path, str]:
-    """Each file's SHA-256. `memo` keeps them, so that unchanged files are read only once."""
-    try:
-        known = json.loads(memo.read_text())
-    except (OSError, ValueError):
-        known = {}
-    stamps, settled = {}, set()
-    try:
-        for path in paths:
-            stat = path.stat()
-            stamps[path] = (
-                f"{stat.st_ino} {stat.st_size} {stat.st_mtime_ns} {stat.st_ctime_ns} {path}"
-            )
-            if time.time_ns() - stat.st_ctime_ns > _SETTLED_NS:
-                settled.add(stamps[path])
-        new = [path for path, stamp in stamps.items() if stamp not in known]
-        with concurrent.futures.ThreadPoolExecutor(THREADS) as pool:
-            known |= zip(map(stamps.get, new), pool.map(_sha256, new), strict=True)
-    except OSError as error:
-        raise InputError(f"{error.filename}: cannot be read ({error.strerror}).") from error
-    if new:
-        with contextlib.suppress(OSError):  # The memo only saves time.
-            memo.parent.mkdir(parents=True, exist_ok=True)
-            partial = memo.with_suffix(f".{os.getpid()}")
-            partial.write_text(json.dumps({stamp: known[stamp] for stamp in settled}))
-            partial.replace(memo)
-    return {path: known[stamp] for path, stamp in stamps.items()}
+def make_once(
+    folder: Path, fill: Callable[[Path], object], fits: Callable[[Path], bool] = lambda _: True
+) -> Path:
+    """Has `fill` make a folder of the cache, unless it is there and agrees with its checksums.
 
-
-def make_once(folder: Path, fill: Callable[[Path], object]) -> Path:
-    """Creates `folder` with `fill` unless it exists: atomically, and in one process at a time."""
+    Args:
+        fits: A further check, for a folder from before there were checksums.
+    """
+    sums, memo = (folder.with_name(f".{folder.name}.{end}") for end in ("checksums", "memo"))
 
     def build(draft: Path) -> None:
         draft.mkdir()
         fill(draft)
+        checksums.record(draft, sums)
+
+    def is_whole(_: Path) -> bool:
+        return not checksums.damaged(folder, sums, memo) and fits(folder)
 
     try:
-        return build_once(folder, build)
+        return build_once(folder, build, is_whole)
     except OSError as error:
         cause = error.strerror or error
         raise InputError(f"{folder.parent}: cannot write to the cache ({cause}).") from error
-
-
-def _sha256(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _starts_as_zip(path: Path) -> bool:

@@ -10,6 +10,12 @@ from typing import Any
 from lungjax.io.atomic import atomic
 from lungjax.io.errors import InputError
 
+RESTORE = (
+    "Restore it from a copy, or repeat the command that wrote it. For a run, that is also "
+    "`lungjax --config=RUN/config.json --workdir=RUN` with its --data."
+)
+"""What to do about a damaged file of a run or a model."""
+
 
 def write_text(path: Path, text: str) -> None:
     write_bytes(path, text.encode(errors="backslashreplace"))
@@ -24,7 +30,7 @@ def to_json(content: object) -> str:
     return json.dumps(content, indent=2, allow_nan=False) + "\n"
 
 
-def read_json(path: Path, newest: int) -> dict[str, Any]:
+def read_json(path: Path, newest: int, advice: str = RESTORE) -> dict[str, Any]:
     """Reads one of our JSON files, whose `format` may be at most `newest`."""
     try:
         content = json.loads(path.read_bytes())
@@ -33,7 +39,7 @@ def read_json(path: Path, newest: int) -> dict[str, Any]:
         missing = isinstance(error, FileNotFoundError) and "No such file or directory"
         raise InputError(f"{path}: {error.strerror or missing or error}.") from None
     except (ValueError, KeyError, TypeError):
-        raise InputError(f"{path}: damaged, or not written by lungjax.") from None
+        raise InputError(f"{path}: damaged, or not written by lungjax. {advice}") from None
     if version > newest:
         raise InputError(
             f"{path}: has format {version}, and this lungjax reads up to {newest}. Upgrade lungjax."

@@ -20,9 +20,8 @@ from lungjax.data.splits import Fold, make_folds
 from lungjax.evaluation.evaluator import test
 from lungjax.inference.bundled import model_folder
 from lungjax.inference.classifier import Classifier, Origin
-from lungjax.inference.saved_model import load, save
+from lungjax.inference.saved_model import load, save_unless_there
 from lungjax.io import outputs
-from lungjax.io.atomic import build_once
 from lungjax.io.cache import fingerprint
 from lungjax.io.progress import say
 from lungjax.io.storage import to_json
@@ -157,7 +156,7 @@ def _run(experiment: Experiment, inputs: _Inputs, claim: Claim, embed_audio: boo
         if len(folds) > 1:
             places |= {workdir / "folds" / f"fold_{k}": c for k, c in enumerate(classifiers)}
         for place, classifier in places.items():
-            build_once(place, lambda draft, model=classifier: save(model, draft))  # type: ignore[misc]
+            save_unless_there(classifier, place)
         record = to_json({"format": RUN_FORMAT, "stages": histories})
         outputs.write(workdir / "history.json", record, outputs.RUN)
         write_results(workdir, metrics, dataset, tested)

@@ -96,7 +96,7 @@ def _check(record: Path, identity: Settings) -> Settings | None:
         found = [name for name in OURS if (record.parent / name).exists()]
         require(not found, f"{record.parent}: already holds {', '.join(found)}. {advice}")
         return None
-    stored = read_json(record, RUN_FORMAT)
+    stored = read_json(record, RUN_FORMAT, "Restore it from a copy, or choose another --workdir.")
     if "config" in stored:  # A setting that is newer than the run had its default there.
         stored["config"] = json.loads(to_json(dataclasses.asdict(parse(compat.config_of(stored)))))
     there, here = flatten({key: stored.get(key) for key in identity}), flatten(identity)

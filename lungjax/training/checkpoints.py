@@ -15,9 +15,12 @@ import orbax.checkpoint as ocp
 from lungjax import devices
 from lungjax.compat import CHECKPOINT_NAMES
 from lungjax.inference.network import Weights
+from lungjax.io import checksums
 from lungjax.io.errors import InputError
 from lungjax.settings import checked
 from lungjax.training.state import State
+
+_SUMS = "checksums.json"
 
 
 @dataclass(frozen=True)
@@ -80,6 +83,8 @@ def _write(folder: Path, checkpoint: Checkpoint) -> None:
             manager.save(checkpoint.history.step, args=arguments)
     except ValueError as error:  # How TensorStore reports a write that failed.
         raise OSError(0, f"cannot write a checkpoint ({str(error)[:200]})", str(folder)) from error
+    saved = folder / str(checkpoint.history.step)
+    checksums.record(saved, saved / _SUMS)
 
 
 def _read(folder: Path, like: Checkpoint) -> tuple[list[Any], History] | None:
@@ -87,6 +92,9 @@ def _read(folder: Path, like: Checkpoint) -> tuple[list[Any], History] | None:
     with _manager(folder) as manager:
         if (step := manager.latest_step()) is None:
             return None
+        saved = folder / str(step)
+        if files := checksums.damaged(saved, saved / _SUMS):
+            raise _damaged(saved, f"{files[0].name} is not as it was written")
         arrays = devices.to_host(_arrays(like))
         arguments = ocp.args.Composite(
             arrays=ocp.args.StandardRestore(_named(arrays)), history=ocp.args.JsonRestore()
@@ -94,10 +102,16 @@ def _read(folder: Path, like: Checkpoint) -> tuple[list[Any], History] | None:
         try:
             stored = manager.restore(step, args=arguments)
         except (OSError, ValueError, KeyError) as error:
-            cause = str(error).splitlines()[0][:200]
-            raise InputError(f"{folder / str(step)}: damaged checkpoint ({cause}).") from None
+            raise _damaged(saved, str(error).partition("\n")[0][:200]) from None
     leaves = [stored.arrays[name] for name in _named(arrays)]
     return leaves, History(**checked(History, dict(stored.history), ""))
+
+
+def _damaged(saved: Path, cause: str) -> InputError:
+    return InputError(
+        f"{saved}: damaged checkpoint ({cause}). Restore it from a copy. Or delete this folder, "
+        "and the same command trains again from the start."
+    )
 
 
 def _arrays(checkpoint: Checkpoint) -> dict[str, Any]:

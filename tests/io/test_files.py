@@ -9,7 +9,7 @@ import zipfile
 
 import pytest
 
-from lungjax.io import files
+from lungjax.io import checksums, files
 from lungjax.io.errors import InputError
 
 
@@ -67,14 +67,14 @@ def test_any_damage_gives_the_right_content_or_a_message(tmp_path, find, write, 
 
 
 def test_hashes_are_remembered_until_the_file_changes(tmp_path, write, monkeypatch):
-    monkeypatch.setattr(files, "_SETTLED_NS", -1)
+    monkeypatch.setattr(checksums, "_SETTLED_NS", -1)
     path, memo = write(tmp_path / "a", "one"), write(tmp_path / "memo.json", "{damaged")
-    assert files.hashes([path], memo) == {path: hashlib.sha256(b"one").hexdigest()}
+    assert checksums.hashes([path], memo) == {path: hashlib.sha256(b"one").hexdigest()}
     with monkeypatch.context() as patch:
-        patch.setattr(files, "_sha256", None)
-        assert files.hashes([path], memo) == {path: hashlib.sha256(b"one").hexdigest()}
+        patch.setattr(checksums, "_sha256", None)
+        assert checksums.hashes([path], memo) == {path: hashlib.sha256(b"one").hexdigest()}
     os.utime(write(path, "two"), (0, 0))
-    assert files.hashes([path], memo) == {path: hashlib.sha256(b"two").hexdigest()}
+    assert checksums.hashes([path], memo) == {path: hashlib.sha256(b"two").hexdigest()}
 
 
 def test_a_folder_is_made_once_and_whole(tmp_path, write):

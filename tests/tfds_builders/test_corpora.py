@@ -124,8 +124,14 @@ def test_corrupt_audio_names_the_file_and_leaves_no_dataset(icbhi, tmp_path, wri
 
 
 @pytest.mark.parametrize("pattern", ["metadata.json", "*-test.parquet*"])
-def test_a_damaged_cache_says_what_to_delete(icbhi, tmp_path, write, pattern):
-    open_corpus("icbhi", icbhi, tmp_path / "cache")
+def test_a_damaged_cache_is_rebuilt(icbhi, tmp_path, write, pattern):
+    samples, _ = open_corpus("icbhi", icbhi, tmp_path / "cache").samples(FIRST)
+    write(next((tmp_path / "cache").rglob(pattern)), "damaged")
+    assert (open_corpus("icbhi", icbhi, tmp_path / "cache").samples(FIRST)[0] == samples).all()
+
+    # An older cache has no checksums. It opens, and if it is damaged, it says what to delete.
+    next((tmp_path / "cache/tfds").glob(".*.checksums")).unlink()
+    assert (open_corpus("icbhi", icbhi, tmp_path / "cache").samples(FIRST)[0] == samples).all()
     write(next((tmp_path / "cache").rglob(pattern)), "damaged")
     with pytest.raises(InputError, match="Delete it to rebuild"):
         open_corpus("icbhi", icbhi, tmp_path / "cache").samples(FIRST)
