@@ -44,6 +44,7 @@ def get_config() -> ConfigDict:
                 model=dict(width=1.0, image_size=64),
                 losses=dict(class_balanced=dict(beta=0.999)),
                 freeze=("transformer/[pc]*", "transformer/block_?/*"),
+                freeze_statistics=False,
                 optimizer=dict(learning_rate=3e-4),
                 epochs=3,
             ),

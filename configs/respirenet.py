@@ -37,6 +37,7 @@ def get_config() -> ConfigDict:
                     weights="timm/resnet18.a1_in1k", blocks=(2, 2, 2, 2), enlarge=1, dropout=0.1
                 ),
                 freeze=("resnet/conv1/*", "resnet/bn1/*", "resnet/layer4_?/conv*"),
+                freeze_statistics=False,
                 optimizer=dict(name="adamw", learning_rate=1e-3, l2=0.0, options={}),
                 validations=1,
                 steps=600,

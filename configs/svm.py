@@ -22,6 +22,7 @@ def get_config() -> ConfigDict:
         losses=dict(hinge=dict(weight=1.0)),
         optimizer=dict(learning_rate=0.1, schedule="cosine"),
         freeze=("norm/*", "kernel/*"),
+        freeze_statistics=False,  # They standardise the features.
         batch_size=128,
         steps=600,
         validations=1,

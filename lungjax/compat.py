@@ -51,6 +51,9 @@ LOSS_ARGUMENTS = {"marks": "frame_logits", "marked": "frame_targets"}
 ORDERED = "augmentations_in_order"
 """The entry of a run's `config.json` which says that its augmentations run as they are written."""
 
+RELEASED_PRESETS = "_released_presets"
+"""Where a config keeps the presets under which a run of an earlier release began."""
+
 _REPLACED_MODELS = {("stethonet", "d9494030298ddc47"): "stethonet-v1"}
 """By the name and the fingerprint that a run started from: what that model is called now."""
 
@@ -89,8 +92,23 @@ def config_of(record: Settings) -> Settings:
         return stage | {"augmentations": dict(sorted(stage.get("augmentations", {}).items()))}
 
     config = record["config"] if ORDERED in record else _each_stage(record["config"], sort)
+    config = stored_settings(config)
     start = config.get("start"), record.get("fingerprints", {}).get("start")
     return config | {"start": _REPLACED_MODELS[start]} if start in _REPLACED_MODELS else config
+
+
+def is_released(record: Settings) -> bool:
+    """Whether a run's `config.json` is from a release whose sizes overruled written values."""
+    return "freeze_statistics" not in record.get("config", {})
+
+
+def stored_settings(config: Settings) -> Settings:
+    """A resolved config of any release. Frozen layers used to go on learning their statistics."""
+    return _each_stage(config, lambda stage: _released_freezing(stage) | stage)
+
+
+def as_released(config: Settings) -> Settings:
+    return _each_stage(config, lambda stage: stage | _released_freezing(stage))
 
 
 def without_new_defaults(config: Settings) -> Settings:
@@ -105,7 +123,7 @@ def without_new_defaults(config: Settings) -> Settings:
             if defaults.get(name, ...) != value
         }
 
-    return _each_stage(config, lambda stage: drop(stage, _NEW_DEFAULTS))
+    return _each_stage(config, lambda stage: drop(stage, _NEW_DEFAULTS | _released_freezing(stage)))
 
 
 def family_of(task: Any) -> str:
@@ -154,6 +172,10 @@ def formerly(**names: str) -> Callable[[T], T]:
         return call
 
     return decorate
+
+
+def _released_freezing(stage: Settings) -> Settings:
+    return {"freeze_statistics": not stage.get("freeze")}
 
 
 def _renamed(settings: Settings, names: dict[str, str]) -> Settings:

@@ -7,6 +7,7 @@ from typing import Any, Literal
 from ml_collections import ConfigDict
 
 from lungjax import compat
+from lungjax.edits import Config
 from lungjax.settings import Settings, checked, flatten, require
 
 SIZES = ("paper", "cpu", "demo")
@@ -141,6 +142,8 @@ class Stage:
             This is the share of it that stays at each step, such as 0.999.
         classes: Train on these classes alone; on all if empty.
         freeze: Glob patterns of parameters that stay as they start.
+        freeze_statistics: Whether a frozen batch normalisation keeps its statistics too, and
+            normalises by them in training. If not, they follow the training data.
         teacher: A stage trained first, whose frozen embeddings the losses may use.
         refines: A stage trained first. Its frozen embedding is this stage's input. Where it
             predicts any of this stage's `classes`, this stage's prediction takes its place.
@@ -162,6 +165,7 @@ class Stage:
     freeze: tuple[str, ...] = ()
     teacher: "Stage | None" = None
     refines: "Stage | None" = None
+    freeze_statistics: bool = True
 
     def __post_init__(self) -> None:
         for name in ("batch_size", "accumulate", "epochs", "validations"):
@@ -216,7 +220,11 @@ class Experiment(Stage):
 
 
 def quick(**changes: Any) -> Settings:
-    """A stage's preset for a short run: an eighth of the width, and a high rate that decays."""
+    """A stage's preset for a short run: an eighth of the width, and a high rate that decays.
+
+    Unless `changes` say otherwise, it sets `model.width=0.125`, `batch_size=32`, `validations=4`,
+    `select="last"`, and a rate of 0.002 with a warm-up of 5% and a cosine schedule.
+    """
     return _QUICK | {
         name: _QUICK.get(name, {}) | value if isinstance(value, dict) else value
         for name, value in changes.items()
@@ -233,20 +241,35 @@ def experiment(*, presets: Settings | None = None, **settings: Any) -> ConfigDic
 
     Args:
         presets: What changes at a size (`cpu`, `demo`), for a task's unit (such as
-            `recording`), or for both (`cpu+recording`). A preset never changes a value that
-            the user has set.
+            `recording`), or for both (`cpu+recording`). Without a preset for `cpu` or `demo`,
+            that size shortens the run through the settings that are not given here. No preset
+            changes a value that is assigned to the config later.
     """
-    config = dataclasses.asdict(parse(settings))
-    if config["start"]:
-        config["patches"] = settings.get("patches", {})  # Defaults must not hide the start's.
-    presets = dict(cpu=quick(epochs=5), demo=quick(steps=300)) | (presets or {})
-    return ConfigDict(config | dict(presets=presets, published=_pairs(config)), type_safe=False)
+    values = dataclasses.asdict(parse(settings))
+    written = set(flatten(settings)) | ({"steps"} if "epochs" in settings else set())
+    if values["start"]:
+        values["patches"] = settings.get("patches", {})  # Defaults must not hide the start's.
+        written.add("model.width")
+    usual = dict(cpu=quick(epochs=5), demo=quick(steps=300))
+    unwritten = {size: _without_paths(preset, written) for size, preset in usual.items()}
+    config = Config.of(values | dict(presets=unwritten | (presets or {}), published=_pairs(values)))
+    vars(config)[compat.RELEASED_PRESETS] = usual | (presets or {})
+    return config
 
 
 def parse(settings: Settings) -> Experiment:
     return Experiment(**checked(Experiment, compat.stored_names(settings), ""))
 
 
+def _without_paths(settings: Settings, paths: set[str], prefix: str = "") -> Settings:
+    kept = {
+        name: _without_paths(value, paths, f"{prefix}{name}.") if isinstance(value, dict) else value
+        for name, value in settings.items()
+        if prefix + name not in paths
+    }
+    return {name: value for name, value in kept.items() if value != {}}
+
+
 def _pairs(config: Settings) -> tuple[tuple[str, Any], ...]:
-    """The values as the file gave them, by which later edits are told apart."""
+    """The values as the file gave them, which show the edits to a plain copy of a config."""
     return tuple(flatten(config).items())

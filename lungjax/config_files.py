@@ -9,7 +9,8 @@ from pathlib import Path
 from ml_collections import ConfigDict
 
 from lungjax import compat
-from lungjax.config import SIZES, Experiment, parse
+from lungjax.config import ROLES, SIZES, Experiment, parse
+from lungjax.edits import assigned
 from lungjax.inference.bundled import MODEL_FORMAT, model_folder
 from lungjax.io.errors import InputError, unknown
 from lungjax.io.storage import read_json
@@ -53,37 +54,24 @@ def load_config(name: str | Path) -> ConfigDict:
         raise InputError(f"{path}: {error}") from None
 
 
-def resolve(config: ConfigDict, size: str, overrides: Mapping[str, object] = {}) -> Experiment:
+def resolve(
+    config: ConfigDict, size: str, overrides: Mapping[str, object] = {}, *, released: bool = False
+) -> Experiment:
     """The experiment that a config stands for.
 
     Args:
         size: One of `SIZES`.
         overrides: Values by dotted path, such as `split.protocol`. They win over presets, as
-            do edits made to the config since `experiment` returned it.
+            do values assigned to the config since `experiment` returned it.
+        released: Reads the config as earlier releases did, to go on with one of their runs.
     """
     if size not in SIZES:
         raise unknown("size", size, SIZES)
-    settings = copy.deepcopy(_as_written(config))
-    presets, published = settings.pop("presets", {}), dict(settings.pop("published", ()))
     require(
-        settings.get("size") in (None, "", size),
-        f"This config is fixed at the size '{settings.get('size')}', and cannot become '{size}'.",
+        config.get("size") in (None, "", size),
+        f"This config is fixed at the size '{config.get('size')}', and cannot become '{size}'.",
     )
-    given = flatten(settings)
-    edited = [path for path in {*given, *published} if given.get(path) != published.get(path)]
-    unit = get_task(str(overrides.get("task", settings.get("task")))).unit
-    for preset in (unit, size, f"{size}+{unit}"):
-        changes = flatten(presets.get(preset, {}))
-        kept = edited + _other_samplers(changes, {p: given.get(p) for p in edited} | {**overrides})
-        for path, value in changes.items():
-            if not any(f"{path}.".startswith(f"{edit}.") for edit in kept):
-                _assign(settings, path, value)
-    settings = compat.stored_names(settings)
-    if "epochs" in (*edited, *overrides) and "steps" not in edited:
-        settings["steps"] = 0  # A preset's steps must not overrule the user's epochs.
-    for path, value in overrides.items():
-        _assign(settings, path, value)
-    settings = compat.stored_names(settings)
+    settings = _settings(config, size, overrides, released)
     if settings.get("start"):
         stored = read_json(model_folder(str(settings["start"])) / "model.json", MODEL_FORMAT)
         stored["model"] = compat.stored_names(stored["network"])["model"]
@@ -96,13 +84,64 @@ def resolve(config: ConfigDict, size: str, overrides: Mapping[str, object] = {})
     return dataclasses.replace(parse(settings), size=size)
 
 
-def _other_samplers(preset: Settings, chosen: Settings) -> list[str]:
-    """Where the user names another sampler than a preset does, which would refuse its settings."""
+def size_changes(config: ConfigDict, size: str, overrides: Mapping[str, object]) -> list[str]:
+    """What the size changes, each as in `batch_size=32 (from 100)`."""
+    before, after = (flatten(_settings(config, each, overrides)) for each in ("", size))
     return [
-        path.removesuffix(".name")
-        for path, name in preset.items()
-        if path.endswith("sampler.name") and chosen.get(path, name) != name
+        f"{path}={value!r}" + (f" (from {before[path]!r})" if path in before else "")
+        for path, value in after.items()
+        if before.get(path, ...) != value
+        if not (path.endswith("epochs") and after.get(_sibling(path, "steps")))
     ]
+
+
+def _settings(
+    config: ConfigDict, size: str, overrides: Mapping[str, object], released: bool = False
+) -> Settings:
+    """The file's values, then its presets, then the user's assignments and overrides."""
+    settings = copy.deepcopy(_as_written(config))
+    presets, published = settings.pop("presets", {}), dict(settings.pop("published", ()))
+    given = flatten(settings)
+    edited = {path for path in {*given, *published} if given.get(path) != published.get(path)}
+    if released:
+        presets = vars(config).get(compat.RELEASED_PRESETS, presets)
+    else:
+        edited |= assigned(config) & {*given, *published}
+    own = {path: given.get(path) for path in edited} | dict(overrides)
+    unit = get_task(str(overrides.get("task", settings.get("task")))).unit
+    for preset in (unit, size, f"{size}+{unit}"):
+        changes = flatten(presets.get(preset, {}))
+        kept = [*edited, *_outdated(changes, own)]
+        for path, value in changes.items():
+            if not any(f"{path}.".startswith(f"{edit}.") for edit in kept):
+                _assign(settings, path, value)
+    for path in () if released else (path for path in given if path in edited):
+        _assign(settings, path, given[path])  # A preset may have emptied its section.
+    for path in own:  # A preset's steps must not overrule the user's epochs.
+        *roles, name = path.split(".")
+        is_stage = not roles or (not released and set(roles) <= set(ROLES))
+        if name == "epochs" and is_stage and (steps := _sibling(path, "steps")) not in edited:
+            _assign(settings, steps, 0)
+    settings = compat.stored_names(settings)
+    for path, value in overrides.items():
+        _assign(settings, path, value)
+    if released:
+        settings = compat.as_released(settings)
+    return compat.stored_names(settings)
+
+
+def _outdated(preset: Settings, own: Settings) -> list[str]:
+    """A preset's settings for a sampler, or for frozen layers, that the user has replaced."""
+    return [
+        path.removesuffix(".name") if leader == path else path
+        for path in preset
+        if path.endswith(("sampler.name", "freeze_statistics"))
+        if (leader := path.removesuffix("_statistics")) in own and own[leader] != preset.get(leader)
+    ]
+
+
+def _sibling(path: str, name: str) -> str:
+    return ".".join([*path.split(".")[:-1], name])
 
 
 def _as_written(config: ConfigDict, name: str = "") -> Settings:

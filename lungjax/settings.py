@@ -19,6 +19,7 @@ def checked(
     settings: Mapping[str, Any],
     where: str,
     hide: Collection[str] = (),
+    positional: bool = False,
 ) -> Settings:
     """`settings` as keyword arguments of `target`, with their names and types checked.
 
@@ -27,12 +28,14 @@ def checked(
         settings: Values by name. Lists become tuples, and mappings the annotated dataclass.
         where: What precedes a setting's name in messages, such as `model.`.
         hide: Arguments that the caller supplies, and users may not.
+        positional: Whether a function's other arguments are settings too.
     """
     parameters = {
         name: parameter
         for name, parameter in inspect.signature(target).parameters.items()
         if name not in hide
-        and (inspect.isclass(target) or parameter.kind == parameter.KEYWORD_ONLY)
+        if parameter.kind not in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD)
+        if positional or inspect.isclass(target) or parameter.kind == parameter.KEYWORD_ONLY
     }
     for name in settings:
         if name not in parameters:

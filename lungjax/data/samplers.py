@@ -1,9 +1,12 @@
 """Which patches make the batch of a step: a pure function of the seed and the step.
 
-A sampler takes the `[patches]` class indices (0 is normal, -1 unlabelled), the batch size, the seed
-and the step, and returns `[size]` patch indices. A further positional argument called `patient` or
-`device` gets those `[patches]` numbers, and one called `unscored` a mask of the patches whose class
-the Score leaves out. Its keyword arguments are its settings.
+A sampler takes the `[patches]` labels, the batch size, the seed and the step, and returns `[size]`
+patch indices. A label is the class index (0 is normal, -1 unlabelled). On a task with several
+units, such as cycles and recordings, each class has a label for each unit.
+
+Further positional arguments get `[patches]` arrays by name: the numbers of the `patient` and the
+`device`, and masks of the `normal` patches and of the `unscored` ones, whose class the Score leaves
+out. Its keyword arguments are its settings.
 """
 
 import functools
@@ -31,6 +34,7 @@ def balanced(
     seed: int,
     step: int,
     unscored: np.ndarray | None = None,
+    normal: np.ndarray | None = None,
     *,
     power: float = 0.0,
     normal_share: float | None = None,
@@ -54,10 +58,11 @@ def balanced(
         shares = shares * np.where([unscored[m[0]] for m in groups.values()], unscored_weight, 1)
     if normal_share is not None:
         require(0 < normal_share < 1, "sampler.normal_share must lie between 0 and 1.")
-        normal = classes == 0
-        if len(classes) > 1:
-            wanted = shares[~normal].sum() * normal_share / (1 - normal_share)
-            shares = np.where(normal, wanted, shares)
+        firsts = [members[0] for members in groups.values()]
+        is_normal = classes == 0 if normal is None else normal[firsts]
+        if is_normal.any() and not is_normal.all():
+            wanted = shares[~is_normal].sum() * normal_share / (1 - normal_share)
+            shares = np.where(is_normal, wanted * (shares / shares[is_normal].sum()), shares)
     edges = np.cumsum(shares) / np.sum(shares)
     drawn = classes[np.searchsorted(edges[:-1], (np.arange(size) + rng.random()) / size)]
     return _members(groups, rng.permutation(drawn), rng)
@@ -71,10 +76,12 @@ def by_device(
 
 
 @declare(gives=["triplets"])
-def triplets(labels: np.ndarray, size: int, seed: int, step: int) -> np.ndarray:
+def triplets(
+    labels: np.ndarray, size: int, seed: int, step: int, normal: np.ndarray | None = None
+) -> np.ndarray:
     """Anchor, positive, negative, anchor...: the first two both normal or both anomalous."""
     require(size % 3 == 0, "The triplets sampler needs a batch_size that is a multiple of 3.")
-    groups = _groups(np.sign(labels))
+    groups = _groups(np.sign(labels) if normal is None else np.sign(labels) * ~normal)
     require({0, 1} <= set(groups), "The triplets sampler needs normal and anomalous items.")
     rng = np.random.default_rng([seed, step])
     anchors = rng.random(size // 3) < 0.5

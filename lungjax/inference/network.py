@@ -13,9 +13,10 @@ from jax.sharding import Mesh
 
 from lungjax import compat, devices
 from lungjax.data.patches import PatchSet
+from lungjax.declarations import wire
 from lungjax.io.prefetch import prefetch
 from lungjax.models import MODELS, Model, Outputs
-from lungjax.settings import Settings, checked, chosen, require, without
+from lungjax.settings import Settings, chosen, require, without
 
 Weights = dict[str, jax.Array]
 """Every variable of a model, by a path such as `params/head/kernel`."""
@@ -32,10 +33,9 @@ def build_model(settings: Settings, classes: int, **known: Any) -> Model:
     """
     settings = compat.current_model_settings(settings)
     model = chosen("model", MODELS, settings.get("name"))
-    fields = {field.name for field in dataclasses.fields(model)}
-    settings |= {name: value for name, value in known.items() if value and name in fields}
-    hidden = ("classes", "dtype", "parent", "name")
-    return model(classes=classes, **checked(model, without(settings, "name"), "model.", hidden))
+    given = {name: value for name, value in known.items() if value} | {"classes": classes}
+    own = without(settings, "name", *(name for name in given if name != "classes"))
+    return wire(model, "model", own, given, hide=("dtype", "parent", "name"))()
 
 
 @flax.struct.dataclass

@@ -1,19 +1,18 @@
 """From a config's `losses` to one number."""
 
 import fnmatch
-import inspect
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 
-from lungjax.compat import LOSS_ARGUMENTS, formerly
-from lungjax.declarations import check_need
+from lungjax.compat import formerly
+from lungjax.declarations import asks_for, wire
 from lungjax.io.errors import unknown
 from lungjax.losses.functions import LOSSES
 from lungjax.models.base import Outputs
-from lungjax.settings import Settings, checked, chosen, require, without
+from lungjax.settings import Settings, chosen, require, without
 
 _KINDS = ("logits", "embeddings", "frame_logits")
 _REDUCTIONS: dict[str, Callable[..., jax.Array]] = {"mean": jnp.mean, "sum": jnp.sum}
@@ -68,7 +67,7 @@ def loss_of(title: str, term: Settings) -> Callable[..., jax.Array]:
 
 def have_heads(terms: Mapping[str, Settings | None]) -> bool:
     losses = (loss_of(title, term) for title, term in terms.items() if term is not None)
-    return any("head" in inspect.signature(loss).parameters for loss in losses)
+    return any("head" in asks_for(loss) for loss in losses)
 
 
 def _value(
@@ -80,12 +79,9 @@ def _value(
     heads: Any,
 ) -> jax.Array:
     where, loss = f"losses.{title}", loss_of(title, term)
-    settings = checked(loss, without(term, "name", "weight", "reduce", "on"), f"{where}.")
+    settings = without(term, "name", "weight", "reduce", "on")
     reduce = chosen(f"{where}.reduce", _REDUCTIONS, term.get("reduce", "mean"))
-    parameters = inspect.signature(loss).parameters.values()
-    kind, *needs = (
-        LOSS_ARGUMENTS.get(p.name, p.name) for p in parameters if p.kind < p.KEYWORD_ONLY
-    )
+    kind, *needs = asks_for(loss)
     named = _named(outputs, kind)
     require(named, f"{where} needs a model that gives {kind}. Models give {', '.join(_KINDS)}.")
     pattern = str(term.get("on", "embedding" if kind == "embeddings" else "*"))
@@ -96,9 +92,7 @@ def _value(
         arrays = given | {"teacher": _named(teacher, kind).get(name)}
         if heads and "head" in needs:
             arrays["head"] = heads(f"{title}:{name}".replace("/", ":"))
-        for need in needs:
-            check_need(need, where, [key for key, array in arrays.items() if array is not None])
-        value = loss(named[name], *(arrays[need] for need in needs), **settings)
+        value = wire(loss, where, settings, arrays, first=1)(named[name])
         by_row = jnp.shape(value) == given["labelled"].shape
         if by_row and "targets" in needs and "labelled" not in needs:
             value = jnp.where(given["labelled"], value, 0)

@@ -3,15 +3,16 @@
 import dataclasses
 import functools
 import hashlib
+import textwrap
 from collections.abc import Mapping
 from pathlib import Path
 
 import jax
 from ml_collections import ConfigDict
 
-from lungjax import devices
+from lungjax import compat, devices
 from lungjax.config import Experiment, Split, parse
-from lungjax.config_files import RUN_FORMAT, load_config, resolve
+from lungjax.config_files import RUN_FORMAT, load_config, resolve, size_changes
 from lungjax.data.dataset import Dataset, load_dataset, task_on
 from lungjax.data.feature_cache import cached_features
 from lungjax.data.front_end import FrontEnd
@@ -27,10 +28,11 @@ from lungjax.io.progress import say
 from lungjax.io.storage import to_json
 from lungjax.io.urls import locate
 from lungjax.reporting.run_page import write_report
+from lungjax.reporting.runs import read_if_there
 from lungjax.runs.evaluate import write_results
 from lungjax.runs.fitting import breathing_model, fitted
 from lungjax.runs.workdir import Claim, claimed
-from lungjax.settings import Settings, require
+from lungjax.settings import Settings, flatten, require
 from lungjax.tasks import get_task
 from lungjax.tasks.manifest import ADVICE
 from lungjax.training.reuse import shared
@@ -85,7 +87,8 @@ def train(
         outputs.check_folder(workdir, inputs=[data])
     config = config if isinstance(config, ConfigDict) else load_config(config)
     size = size or config.get("size") or ("demo" if data is None else "paper")
-    experiment = resolve(config, size, _with_task_of_data(config, overrides, data))
+    overrides = _with_task_of_data(config, overrides, data)
+    experiment, about_size = _resolved(config, size, overrides, workdir)
     inputs = shared("inputs", lambda: _checked_inputs(experiment, data))
     experiment = dataclasses.replace(experiment, split=inputs.split)
     identity: Settings = {"config": dataclasses.asdict(experiment)}
@@ -96,8 +99,33 @@ def train(
     with claimed(workdir, identity) as claim:
         experiment = parse(claim.stored) if claim.stored else experiment
         _announce(experiment, inputs.dataset, inputs.folds, workdir)
+        if about_size:
+            say(textwrap.fill(about_size, 100, subsequent_indent="  ", break_long_words=False))
         metrics = _run(experiment, inputs, claim, embed_audio)
     return metrics | {"workdir": str(workdir)}
+
+
+def _resolved(
+    config: ConfigDict, size: str, overrides: Mapping[str, object], workdir: Path | None
+) -> tuple[Experiment, str]:
+    """The experiment, and a sentence on where it differs from what the config says."""
+    experiment = resolve(config, size, overrides)
+    stored = devices.on_writer(lambda: read_if_there(workdir / "config.json")) if workdir else {}
+    if "config" in stored and compat.is_released(stored):
+        begun = resolve(config, size, overrides, released=True)
+        now, then, there = (
+            flatten(dataclasses.asdict(each))
+            for each in (experiment, begun, parse(compat.config_of(stored)))
+        )
+        paths = [path for path in then if now.get(path) != then[path] == there.get(path)]
+        if paths:
+            kept = ", ".join(f"{path}={then[path]!r}" for path in paths)
+            return begun, (
+                f"Warning: an earlier release began this run, which keeps its {kept}. "
+                "For what the config says, choose another --workdir."
+            )
+    changes = size_changes(config, size, overrides)
+    return experiment, f"The {size} size sets {', '.join(changes)}." if changes else ""
 
 
 def _checked_inputs(experiment: Experiment, data: str | Path | None) -> _Inputs:

@@ -99,10 +99,10 @@ class Trial:
         """The content of its config file, if that is the user's."""
         return Path(self.config).read_bytes() if Path(self.config).is_file() else b""
 
-    def experiment(self) -> Experiment:
+    def experiment(self, released: bool = False) -> Experiment:
         try:
             config, overrides = self.load()
-            return resolve(config, self.size, overrides)
+            return resolve(config, self.size, overrides, released=released)
         except InputError as error:
             raise InputError(f"{self.system}: {error}") from None
 

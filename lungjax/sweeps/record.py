@@ -8,7 +8,7 @@ from pathlib import Path
 
 from ml_collections import ConfigDict
 
-from lungjax.compat import config_of
+from lungjax import compat
 from lungjax.config import parse
 from lungjax.config_files import RUN_FORMAT, bundled, resolve
 from lungjax.io.cache import fingerprint
@@ -119,6 +119,7 @@ def _recorded_plan(file: Path, seeds: Sequence[int], only: Sequence[str]) -> Pla
     for name, entry in entries.items():
         check_name(name)
         if settings := _begun(file.parent, name) or entry.get("settings"):
+            settings = compat.stored_settings(settings)
             systems.append(Trial(name, entry["labels"], 0, "", size, {}, settings))
         else:
             say(f"Warning: {name} has not begun, and only {stored['source']} has its settings.")
@@ -158,15 +159,19 @@ def _continued(plan: Plan, workdir: Path) -> Plan:
         name = system.system
         if name in begun and _key(system) != entries[name]["config"]:
             paths = _differences(system, begun[name])
+            ours = _only_bundled(plan, system, paths) or (
+                compat.is_released(_first_run(workdir, name))
+                and not _differences(system, begun[name], released=True)
+            )
             require(
-                not paths or (same_command and _only_bundled(plan, system, paths)),
+                not paths or (same_command and ours),
                 f"{workdir}: holds {name} with other settings ({', '.join(paths)}), {refusal}",
             )
             changed |= set(paths)
     if changed:
         say(
-            f"Warning: the bundled configs have changed since {workdir} began. It keeps its own "
-            f"{', '.join(sorted(changed))}. For today's settings, choose another --workdir."
+            f"Warning: lungjax or its bundled configs have changed since {workdir} began. It keeps "
+            f"its own {', '.join(sorted(changed))}. For today's settings, choose another --workdir."
         )
         for system in (system for system in plan.systems if system.system not in begun):
             if settings := _intended(system, entries.get(system.system, {}), begun):
@@ -191,7 +196,7 @@ def _only_bundled(plan: Plan, system: Trial, paths: list[str]) -> bool:
 def _intended(system: Trial, entry: Settings, begun: Mapping[str, Settings]) -> Settings | None:
     """The settings of a system that has not begun. Release 0.1.0 stored only their hash."""
     if "settings" in entry:
-        return entry["settings"]
+        return compat.stored_settings(entry["settings"])
     for settings in begun.values():
         with contextlib.suppress(InputError):
             config = ConfigDict(settings | {"seed": 0}, type_safe=False)
@@ -201,9 +206,9 @@ def _intended(system: Trial, entry: Settings, begun: Mapping[str, Settings]) -> 
     return None
 
 
-def _differences(system: Trial, settings: Settings) -> list[str]:
+def _differences(system: Trial, settings: Settings, released: bool = False) -> list[str]:
     here, there = (
-        flatten(dataclasses.asdict(each.experiment()))
+        flatten(dataclasses.asdict(each.experiment(released)))
         for each in (system, replace(system, settings=settings))
     )
     paths = sorted({*here, *there} - {"seed"})
@@ -212,8 +217,13 @@ def _differences(system: Trial, settings: Settings) -> list[str]:
 
 def _begun(workdir: Path, system: str) -> Settings | None:
     """The settings of a system's first run, if it has one."""
+    record = _first_run(workdir, system)
+    return dataclasses.asdict(parse(compat.config_of(record))) if record else None
+
+
+def _first_run(workdir: Path, system: str) -> Settings:
     runs = sorted((workdir / system).glob("seed_*/config.json"))
-    return dataclasses.asdict(parse(config_of(read_json(runs[0], RUN_FORMAT)))) if runs else None
+    return read_json(runs[0], RUN_FORMAT) if runs else {}
 
 
 def _read(workdir: Path) -> Settings:

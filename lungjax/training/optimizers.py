@@ -9,9 +9,10 @@ import jax.numpy as jnp
 import optax
 
 from lungjax.config import Optimizer
+from lungjax.declarations import wire
 from lungjax.inference.network import Weights
 from lungjax.io.errors import unknown
-from lungjax.settings import Settings, chosen, require
+from lungjax.settings import Settings, chosen, require, without
 
 
 def optimizers() -> dict[str, Callable[..., optax.GradientTransformation]]:
@@ -44,17 +45,18 @@ def make_optimizer(settings: Optimizer, steps: int) -> optax.GradientTransformat
         plain = settings.schedule == "constant" and not settings.warmup
         require(plain, f"Optax's {settings.name} takes no schedule and no warmup.")
         ours[rate] = settings.learning_rate
-    if "weight_decay" in parameters:
-        ours["weight_decay"] = settings.weight_decay
-        ours |= {name: _kernels for name in ("mask", "weight_decay_mask") if name in parameters}
     require(
-        "weight_decay" in ours or not settings.weight_decay,
+        "weight_decay" in parameters or not settings.weight_decay,
         f"Optax's {settings.name} has no weight_decay. Set it to 0, or use optimizer.l2.",
     )
+    if "weight_decay" in parameters:
+        masks = without(dict(mask=_kernels, weight_decay_mask=_kernels), *settings.options)
+        ours |= {"weight_decay": settings.weight_decay} | masks
     for name in settings.options:
-        if name not in parameters or name in (rate, "weight_decay"):
+        if name not in parameters or name in ours:
             raise unknown(f"option of {settings.name}", name, set(parameters) - set(ours))
-    optimizer = make(**ours | settings.options)
+    keywords = {name: value for name, value in ours.items() if name in parameters}
+    optimizer = wire(make, "optimizer.options", settings.options, keywords)()
     return _storable(optax.chain(optax.add_decayed_weights(settings.l2), optimizer))
 
 

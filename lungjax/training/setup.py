@@ -10,11 +10,12 @@ from flax.traverse_util import flatten_dict, unflatten_dict
 from jax.sharding import Mesh
 
 from lungjax import devices
-from lungjax.config import ROLES, Experiment, Stage
+from lungjax.config import ROLES, Experiment, Optimizer, Stage
 from lungjax.data.batch import Batch
 from lungjax.data.front_end import FrontEnd
 from lungjax.inference.classifier import Classifier
 from lungjax.inference.network import Network, Weights, build_model
+from lungjax.io.errors import InputError
 from lungjax.settings import Settings, chosen
 from lungjax.tasks import Task, get_task
 from lungjax.training.batches import check_combination
@@ -113,11 +114,26 @@ def trace(
         state = jax.eval_shape(begin, weights, context)
         step = make_step(stage, optimizer, experiment.precision, mesh, about)
         traced.append(step.trace(state, context, batch, 0))  # type: ignore[attr-defined]
+        if stage.optimizer.name != Optimizer.name:
+            _check_derivatives(traced[-1], stage)
         then(stage, replace(network, weights=weights))
         return replace(network, weights=weights)
 
     visit(experiment)
     return traced
+
+
+def _check_derivatives(step: jax.stages.Traced, stage: Stage) -> None:
+    """Some optimisers differentiate the gradient. JAX finds that it cannot only when it lowers."""
+    try:
+        step.lower()
+    except TypeError as error:
+        if "forward-mode" not in str(error):
+            raise
+        raise InputError(
+            f"Optax's {stage.optimizer.name} needs second derivatives, which the layers of "
+            f"{stage.model['name']} do not have. Choose another optimizer.name."
+        ) from None
 
 
 def batch_like(

@@ -1,13 +1,15 @@
 """What changes from step to step."""
 
+import difflib
 import fnmatch
+from collections.abc import Collection
 
 import flax.struct
 import jax
 import optax
 
 from lungjax.inference.network import Weights
-from lungjax.io.errors import unknown
+from lungjax.io.errors import InputError
 from lungjax.models import Model
 from lungjax.settings import require
 
@@ -39,18 +41,39 @@ def initial_state(
     optimizer: optax.GradientTransformation,
     averaged: bool = False,
 ) -> State:
-    names = {path.removeprefix("params/") for path in weights if path.startswith("params/")}
-    free = set(names)
-    for pattern in freeze:
-        if not (matched := fnmatch.filter(names, pattern)):
-            raise unknown("parameter to freeze", pattern, {n.split("/")[0] + "/*" for n in names})
-        free -= set(matched)
-    require(free, "freeze leaves nothing to train.")
-    params = {f"params/{name}": weights[f"params/{name}"] for name in sorted(free)}
+    fixed = frozen_paths(weights, freeze)
+    params = {p: weights[p] for p in sorted(weights) if p.startswith("params/") and p not in fixed}
+    require(params, "freeze leaves nothing to train.")
     frozen = {path: value for path, value in weights.items() if path not in params}
     changing = [path for path in weights if path in params or path.startswith("batch_stats/")]
     average = {path: weights[path].copy() for path in changing if averaged}
     return State(params, frozen, jax.jit(optimizer.init)(params), average)
+
+
+def frozen_paths(weights: Collection[str], freeze: tuple[str, ...]) -> set[str]:
+    """The arrays that a pattern matches, and the statistics of layers with no other parameter."""
+    trained = [path for path in weights if path.startswith(("params/", "batch_stats/"))]
+    names, frozen = {path: path.partition("/")[2] for path in trained}, set[str]()
+    for pattern in freeze:
+        if not (matched := {p for p in trained if fnmatch.fnmatchcase(names[p], pattern)}):
+            raise _no_match(pattern, names.values())
+        frozen |= matched
+    layers = {path: name.rpartition("/")[0] for path, name in names.items()}
+    params = {path for path in trained if path.startswith("params/")}
+    whole = {layers[p] for p in params & frozen} - {layers[p] for p in params - frozen}
+    return frozen | {path for path in trained if layers[path] in whole}
+
+
+def _no_match(pattern: str, names: Collection[str]) -> InputError:
+    """Lists the layers one level below the longest start of the pattern that exists."""
+    start = pattern
+    while (start := start.rpartition("/")[0]) and not fnmatch.filter(names, f"{start}/*"):
+        pass
+    depth = start.count("/") + 2 if start else 1
+    parts = (name.split("/") for name in fnmatch.filter(names, f"{start}/*" if start else "*"))
+    there = sorted({"/".join(each[:depth]) + "/*" * (len(each) > depth) for each in parts})
+    near = "".join(f" Did you mean {x}?" for x in difflib.get_close_matches(pattern, there, n=1))
+    return InputError(f"freeze: '{pattern}' matches nothing.{near} There are: {', '.join(there)}.")
 
 
 def init_from(

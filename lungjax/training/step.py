@@ -1,8 +1,10 @@
 """One step of training, for any model, losses and augmentations."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, NamedTuple
 
+import flax.linen as nn
 import jax
 import jax.numpy as jnp
 import optax
@@ -16,8 +18,9 @@ from lungjax.inference.network import Network, Weights
 from lungjax.losses.heads import Heads
 from lungjax.losses.terms import have_heads
 from lungjax.models.base import Variables
+from lungjax.models.layers import BatchNorm
 from lungjax.training.batches import augment
-from lungjax.training.state import State
+from lungjax.training.state import State, frozen_paths
 
 Scalars = dict[str, jax.Array]
 HEADS = "loss_heads"
@@ -52,19 +55,20 @@ def make_step(
     """The jitted `(state, context, batch, number) -> (state, scalars)`. It donates its state.
 
     Args:
-        about_run: About the run, for the augmentations that have an argument of the same name.
+        about_run: What an augmentation may ask for.
     """
 
     def loss(
         params: Weights, frozen: Weights, context: Context, batch: Batch, key: jax.Array
     ) -> tuple[jax.Array, tuple[Weights, Scalars]]:
         variables = unflatten_dict(params | frozen, "/")
+        fixed = frozen_paths(params | frozen, stage.freeze) if stage.freeze_statistics else ()
         total_with, changed = _forward(
-            stage, precision, mesh, about_run, variables, context, batch, key
+            stage, precision, mesh, about_run, variables, context, batch, key, fixed
         )
         total, terms = Heads().apply({"params": variables["params"].get(HEADS, {})}, total_with)
         scalars = {"loss": total} | {f"loss/{title}": value for title, value in terms.items()}
-        return total, (frozen | flatten_dict(changed, sep="/"), scalars)
+        return total, (frozen | changed, scalars)
 
     def step(state: State, context: Context, batch: Batch, number: int) -> tuple[State, Scalars]:
         def gradient(frozen: Weights, part: Batch, key: jax.Array) -> tuple:
@@ -122,26 +126,51 @@ def _forward(
     context: Context,
     batch: Batch,
     key: jax.Array,
-) -> tuple[Callable[..., tuple], Variables]:
-    """Augments, and runs the model: the losses as a function of their heads, and new statistics."""
+    fixed: Collection[str] = (),
+) -> tuple[Callable[..., tuple], Weights]:
+    """Augments, and runs the model: the losses as a function of their heads, and new statistics.
+
+    Args:
+        fixed: The paths of the weights that stay as they are.
+    """
     augment_key, dropout_key = jax.random.split(key)
     batch = augment(stage, augment_key, batch, about_run)
     batch = jax.lax.with_sharding_constraint(batch, devices.by_rows(mesh))
     model = context.network.model.clone(dtype=jnp.dtype(precision))
-    outputs, changed = model.apply(
-        variables,
-        context.network.inputs(batch.patches),
-        train=True,
-        rngs={"dropout": dropout_key},
-        mutable=["batch_stats"],
-        **{name: batch[name] for name in model.batch_inputs() if name in batch},
-    )
+    inputs = context.network.inputs(batch.patches)
+    with _stored_statistics_in(fixed):
+        outputs, changed = model.apply(
+            variables,
+            inputs,
+            train=True,
+            rngs={"dropout": dropout_key},
+            mutable=["batch_stats"],
+            **{name: batch[name] for name in model.batch_inputs() if name in batch},
+        )
+    changed = {p: x for p, x in flatten_dict(dict(changed), sep="/").items() if p not in fixed}
     teacher = context.teacher(batch.patches) if context.teacher else None
     given = dict(counts=context.counts, teacher=teacher, num_devices=about_run.get("num_devices"))
     return (
         lambda heads: losses.weighted_sum(stage.losses, outputs, heads=heads, **given, **batch),
-        dict(changed),
+        changed,
     )
+
+
+def _stored_statistics_in(frozen: Collection[str]) -> AbstractContextManager[object]:
+    """Has each batch normalisation whose statistics are frozen use them, as it does in testing."""
+
+    def call(method: Callable[..., Any], args: Any, kwargs: Any, context: Any) -> Any:
+        layer = context.module
+        is_norm = context.method_name == "__call__" and isinstance(layer, BatchNorm | nn.BatchNorm)
+        if not is_norm or "/".join(["batch_stats", *layer.path, "mean"]) not in frozen:
+            return method(*args, **kwargs)
+        x = args[0] if args else kwargs["x"]
+        if isinstance(layer, BatchNorm):
+            return method(x, False)
+        object.__setattr__(layer, "use_running_average", None)  # Flax takes it only once.
+        return method(x, use_running_average=True)
+
+    return nn.intercept_methods(call) if frozen else nullcontext()
 
 
 def _in_parts(

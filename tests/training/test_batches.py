@@ -145,3 +145,35 @@ def test_a_piece_can_use_only_what_comes_before_it(monkeypatch):
 def test_a_wrong_combination_is_refused(tiny_config, overrides, message):
     with pytest.raises(InputError, match=message):
         trace(resolve(lungjax.load_config(tiny_config), "paper", overrides), devices.make_mesh())
+
+
+@pytest.mark.parametrize(
+    "sampler", [dict(name="balanced", normal_share=0.5), dict(name="triplets")]
+)
+def test_normal_items_of_every_unit_count_as_normal(sampler):
+    pairs = [(unit, label) for unit in ("cycle", "event", "recording") for label in "nnw"]
+    items = tuple(Item(Recording("c", "r"), "p", 0, 1, *pair) for pair in pairs)
+    clips, one = Clips.of([np.zeros((1, 1, 1))] * 9), np.ones((1, 1))
+    patches = PatchSet.of(clips, np.arange(9), Patches(1), Scale(0 * one, one))
+    dataset = Dataset(Task("t", ("c",), "sound", ("n", "w")), {}, items)
+    targets = patch_targets(dataset, np.arange(9), patches, hop=1.0)
+    rows, _ = make_draw(Stage(sampler=sampler, batch_size=600), targets, crop=0, seed=0)(0)
+    labels = targets.labels[rows]
+    assert set(rows) == set(range(9))
+    if sampler["name"] == "balanced":
+        assert labels.sum() == 300
+    else:
+        assert (labels[::3] == labels[1::3]).all() and (labels[::3] != labels[2::3]).all()
+
+
+@pytest.mark.slow
+def test_an_optimiser_that_the_layers_cannot_serve_is_refused_first(tiny_config, tmp_path):
+    with pytest.raises(InputError, match="sophia needs second derivatives"):
+        lungjax.train(tiny_config, tmp_path / "run", overrides={"optimizer.name": "sophia"})
+    assert not (tmp_path / "run").exists()
+
+
+def test_a_sampler_that_asks_for_what_nothing_gives_is_refused(monkeypatch):
+    monkeypatch.setitem(SAMPLERS, "mine", lambda labels, size, seed, step, ward: None)
+    with pytest.raises(InputError, match="sampler needs 'ward'"):
+        check_combination(Stage(sampler={"name": "mine"}), {"patient"})
