@@ -23,6 +23,11 @@ def is_wav(view: View) -> bool:
     return bool(re.match(rb"R(IFF|F64)....WAVE", view.at(0, 12), re.DOTALL))
 
 
+def is_gsm_aiff(view: View) -> bool:
+    """FFmpeg takes such a file's count of samples for a count of blocks."""
+    return bool(re.match(rb"FORM....AIFC.*COMM.{22}GSM ", view.at(0, 128), re.DOTALL))
+
+
 def mended(view: View) -> View:
     """The stream with a faulty header put right. Raises `InputError` if it is cut off."""
     if is_wav(view):

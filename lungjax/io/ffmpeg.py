@@ -40,6 +40,8 @@ _OPTIONS = {
     "codec_whitelist": ",".join(_audio_decoders()),  # No picture is decoded, however large.
     "fflags": "-genpts",  # Which would hold packets in memory.
 }
+_BY_SYNC_WORD = {b"\x0b\x77": "ac3", **{bytes([0x56, 0xE0 + i]): "loas" for i in range(32)}}
+"""Bare streams of which a short clip has too few frames for FFmpeg to tell the format."""
 _MAX_FAULTS_IN_A_ROW = 16
 _TYPES = {"u8": "u1", "s16": "i2", "s32": "i4", "s64": "i8", "flt": "f4", "dbl": "f8"}
 
@@ -111,6 +113,9 @@ def read(view: View) -> Iterator[tuple[np.ndarray, int]]:
             track = _track(container)
             assert track
             track.codec_context.options = {"err_detect": "crccheck+explode"}
+            if (container.format.name, track.codec_context.name) == ("caf", "alac"):
+                # Its last packet is short already, and FFmpeg would cut it again.
+                track.codec_context.options |= {"flags2": "+skip_manual"}
             for packet in _packets(view, container, track):
                 try:
                     frames = packet.decode()
@@ -135,11 +140,13 @@ class _Endless(Reader):
 
 @contextlib.contextmanager
 def _open(view: View, reader: type[Reader] = Reader) -> Iterator[InputContainer]:
+    view = view.cut(joins.after_tags(view), view.size)
+    format = _BY_SYNC_WORD.get(view.at(0, 2))
     with (
-        reader(view.cut(joins.after_tags(view), view.size)) as file,
-        av.open(file, "r", container_options=_OPTIONS, metadata_errors="replace") as container,
+        reader(view) as file,
+        av.open(file, "r", format, container_options=_OPTIONS, metadata_errors="replace") as opened,
     ):
-        yield container
+        yield opened
 
 
 def _track(container: InputContainer) -> av.AudioStream | None:

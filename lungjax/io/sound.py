@@ -141,7 +141,7 @@ def _streams(path: Path) -> list[_Stream]:
 
 def _stream(view: View) -> _Stream:
     """Chooses the decoder. An ordinary WAV never waits for PyAV to be imported."""
-    if containers.is_wav(view):
+    if containers.is_wav(view) or containers.is_gsm_aiff(view):
         with contextlib.suppress(soundfile.LibsndfileError):
             if (stream := _from_libsndfile(view)).exact:
                 return stream
