@@ -1,4 +1,4 @@
-"""The names of release 0.1.0, for programs and files that were written against it.
+"""The names of the first release, for programs and files that were written against it.
 
 Stored files keep their released keys. Importing this module makes the old modules importable.
 """

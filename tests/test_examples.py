@@ -4,6 +4,7 @@ import doctest
 import importlib
 import json
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -17,6 +18,8 @@ MODULES = [
     for path in sorted((ROOT / package).rglob("*.py"))
     if b">>> " in path.read_bytes()
 ]
+NOTEBOOK = json.loads((ROOT / "examples/quickstart.ipynb").read_text())
+CELLS = ["".join(cell["source"]) for cell in NOTEBOOK["cells"] if cell["cell_type"] == "code"]
 
 
 @pytest.fixture(autouse=True)
@@ -45,12 +48,22 @@ def test_every_command_has_a_function_with_an_example():
         )
 
 
+@pytest.mark.parametrize(
+    ("package", "wanted"),
+    [("jaxlib", "jax"), ("jax_cuda12_plugin", "jax[cuda12]"), ("libtpu", "jax[tpu]")],
+)
+def test_the_install_cell_upgrades_the_plugin_with_jax(monkeypatch, package, wanted):
+    monkeypatch.setattr("importlib.metadata.distributions", lambda: [SimpleNamespace(name=package)])
+    (code, command), names = CELLS[0].split("%pip"), {}
+    exec(code, names)
+    assert command.format(**names).endswith(f'./lungjax "{wanted}"')
+
+
 def test_the_notebook(capsys, monkeypatch):
     monkeypatch.setitem(LOSSES, "brier", None)  # So that the notebook's is taken out again.
-    cells, names = json.loads((ROOT / "examples/quickstart.ipynb").read_text())["cells"], {}
-    for code in ("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"):
-        if not code.startswith("%pip"):
-            exec(code, names)
+    names = {}
+    for code in CELLS[1:]:
+        exec(code, names)
     history = json.loads(Path("runs/brier/history.json").read_text())["stages"]["main"]
     assert any("brier" in name for name in history["curves"][0])
     assert names["prediction"].events and "minus plain" in capsys.readouterr().out

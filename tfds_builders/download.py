@@ -12,11 +12,16 @@ from tfds_builders import icbhi, reading, registry
 
 @dataclasses.dataclass(frozen=True)
 class Source:
-    """Where a corpus is published, and on what terms. Its zip holds at least `recordings`."""
+    """Where a corpus is published, and on what terms. Its zip holds at least `recordings`.
+
+    Attributes:
+        notice: What a user should know before the download begins.
+    """
 
     terms: str
     recordings: int
     remotes: tuple[Remote, ...]
+    notice: str = ""
 
 
 SOURCES = {
@@ -52,6 +57,8 @@ SOURCES = {
                 "174500e401f4ebf54061414c2fe082c7dccfb9d2.zip",
             ),
         ),
+        "It is reported to take several GB, and GitHub cannot resume it. For less, get only the "
+        "folder BioCAS2022 and give it as --data.",
     ),
     "kauh": Source(
         "Reported as CC BY 4.0.",
@@ -70,7 +77,7 @@ SOURCES = {
 def download(name: str, cache: Path) -> Path:
     """A folder in `cache` that `open_corpus` reads. Terms and progress are shown on stderr.
 
-    A download that was broken off resumes, and a finished one is never fetched again.
+    A download that was broken off resumes where its server can. A finished one is kept.
     """
     if name in registry.names() and name not in SOURCES:
         raise InputError(f"The {name} corpus cannot be downloaded. Give --data=PATH.")
@@ -83,8 +90,8 @@ def download(name: str, cache: Path) -> Path:
     source, reader = SOURCES[name], registry.READERS[name]
     parts = folder.with_name(f".{name}.parts")  # Unlike the draft, it outlives a failure.
     print(
-        f"Downloading {reader.title} ({reader.homepage}) into {folder}.\n"
-        f"Terms: {source.terms}\nCite: {reader.citation}",
+        f"Downloading {reader.title} ({reader.homepage}) into {folder}. {source.notice}".rstrip()
+        + f"\nTerms: {source.terms}\nCite: {reader.citation}",
         file=sys.stderr,
     )
 

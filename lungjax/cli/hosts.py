@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import re
 from collections.abc import Mapping
 
 from lungjax.io import machine
@@ -34,8 +35,36 @@ def join(args: argparse.Namespace) -> bool:
         return False
     import jax
 
-    jax.distributed.initialize(*flags)
+    here = machine.this_machine()
+    gpus = own_gpus(args, os.environ, len(here.chips)) if here.kind == "gpu" else None
+    jax.distributed.initialize(*flags, local_device_ids=gpus)
     return jax.process_count() > 1
+
+
+def own_gpus(
+    args: argparse.Namespace, environment: Mapping[str, str], visible: int
+) -> list[int] | None:
+    """This process's share of the GPUs that it sees; None to leave the choice to JAX.
+
+    Under Slurm, JAX would give each task one GPU, and assume that every task sees them all.
+    Elsewhere, it would give every process all of them.
+    """
+    if "JAX_LOCAL_DEVICE_IDS" in environment:
+        return None
+    if "SLURM_STEP_TASKS_PER_NODE" in environment:
+        runs = re.findall(r"(\d+)(?:\(x(\d+)\))?", environment["SLURM_STEP_TASKS_PER_NODE"])
+        tasks = [int(count) for count, nodes in runs for _ in range(int(nodes or 1))]  # 4(x2),3
+        place, processes = (
+            int(environment["SLURM_LOCALID"]),
+            tasks[int(environment["SLURM_NODEID"])],
+        )
+        chosen = "SLURM_GPUS_PER_TASK" in environment
+    elif re.match(r"(localhost|127\.0\.0\.1|\[::1\]):", args.coordinator or ""):
+        place, processes = args.process_id, args.processes
+        chosen = "CUDA_VISIBLE_DEVICES" in environment
+    else:
+        return None
+    return list(range(visible) if chosen else range(place % visible, visible, processes))
 
 
 def stay_alone() -> None:

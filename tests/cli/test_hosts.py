@@ -1,5 +1,6 @@
 """JAX's own search for a cluster asks the network, so here it is always replaced."""
 
+import argparse
 import os
 import signal
 from unittest import mock
@@ -30,6 +31,37 @@ def test_one_process_keeps_to_its_own_chips(command, tpu_vm, line):
     assert "Unknown" in command(*line.split(), "--config=absent")[2] and not tpu_vm.called
     bounds = os.environ["TPU_PROCESS_BOUNDS"], os.environ["TPU_CHIPS_PER_PROCESS_BOUNDS"]
     assert bounds == ("1,1,1", "2,2,1")
+
+
+def slurm(tasks, node, task, **more):
+    return dict(SLURM_STEP_TASKS_PER_NODE=tasks, SLURM_NODEID=node, SLURM_LOCALID=task, **more)
+
+
+@pytest.mark.parametrize(
+    ("environment", "coordinator", "visible", "own"),
+    [
+        (slurm("1(x2)", "1", "0"), None, 4, (0, 1, 2, 3)),
+        (slurm("4(x2)", "1", "3"), None, 4, (3,)),
+        (slurm("4(x2),2", "2", "1"), None, 4, (1, 3)),
+        (slurm("4", "0", "3", SLURM_GPUS_PER_TASK="1"), None, 1, (0,)),
+        (slurm("2", "0", "1", SLURM_GPUS_PER_TASK="2"), None, 2, (0, 1)),
+        (slurm("1", "0", "0", JAX_LOCAL_DEVICE_IDS="2"), None, 4, None),
+        ({}, "localhost:8476", 4, (1, 3)),
+        ({"CUDA_VISIBLE_DEVICES": "2,3"}, "localhost:8476", 2, (0, 1)),
+        ({}, "first-host:8476", 4, None),
+    ],
+)
+def test_processes_share_a_machines_gpus(monkeypatch, environment, coordinator, visible, own):
+    gpus = hosts.machine.Machine((0,), 1, 1, "gpu", tuple(map(str, range(visible))))
+    monkeypatch.setattr(hosts.machine, "this_machine", lambda: gpus)
+    monkeypatch.setattr(hosts.os, "environ", environment | {"SLURM_STEP_NUM_TASKS": "2"})
+    places = dict(processes=coordinator and 2, process_id=coordinator and 1)
+    with (
+        mock.patch("jax.distributed.initialize") as initialize,
+        mock.patch("jax.process_count", int),
+    ):
+        hosts.join(argparse.Namespace(coordinator=coordinator, **places))
+    assert initialize.call_args.kwargs["local_device_ids"] == (own and list(own))
 
 
 @pytest.mark.parametrize("verb", ["train", "sweep"])

@@ -1,4 +1,4 @@
-"""Programs and scripts that were written for release 0.1.0 find all that they use."""
+"""Programs and scripts that were written for the first release find all that they use."""
 
 import inspect
 import json

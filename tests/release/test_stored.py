@@ -1,4 +1,4 @@
-"""What release 0.1.0 stored opens, resumes, reports and predicts as it did. See `record.py`."""
+"""What the first release stored opens, resumes, reports and predicts as it did. See `record.py`."""
 
 import csv
 import json

@@ -1,4 +1,4 @@
-"""The example of release 0.1.0's docs/extending.md, as it stood there."""
+"""The example of the first release's docs/extending.md, as it stood there."""
 
 # ruff: noqa: E402, I001
 
