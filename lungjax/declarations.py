@@ -17,6 +17,10 @@ ABOUT_RUN = ("classes", "features", "frame_labels", "model_inputs", "num_devices
 """The values that a keyword-only argument may ask for too. Any other is a setting."""
 
 _MEANINGS = {
+    **{
+        name: f"the {name} of training recordings. In a manifest, name it: --columns={name}=HEADING"
+        for name in ("age", "location", "sex", "stethoscope")
+    },
     "decibels": "features in dB, with patches.standardize=False",
     "frame_targets": "a task with frame labels",
     "own_share": "the augmentation patch_mix, as the last one",
@@ -106,4 +110,6 @@ def check_needs(piece: object, where: str, available: Collection[str]) -> None:
 def check_need(need: str, where: str, available: Collection[str]) -> None:
     there = ", ".join(sorted(available))
     meaning = _MEANINGS.get(need, f"'{need}', which nothing before it gives. There are: {there}")
+    if where == "model" and need not in _MEANINGS:
+        meaning += f". For a manifest's column, add --columns={need}=HEADING"
     require(need in available, f"{where} needs {meaning}.")

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tfds_builders.records import Recording
+
 
 @dataclass(frozen=True)
 class Clips:
@@ -13,10 +15,12 @@ class Clips:
     Attributes:
         frames: `[all frames, bands, channels]`.
         offsets: `[clips + 1]`. Clip `i` is `frames[offsets[i] : offsets[i + 1]]`.
+        recordings: The one that each clip is from. Empty for sounds from outside a dataset.
     """
 
     frames: np.ndarray
     offsets: np.ndarray
+    recordings: tuple[Recording, ...] = ()
 
     @classmethod
     def of(cls, clips: Sequence[np.ndarray]) -> "Clips":

@@ -33,7 +33,8 @@ def cached_features(dataset: Dataset, front_end: FrontEnd) -> Clips:
     make_once(folder, lambda to: _write(to, dataset, front_end), lambda at: _fits(at, front_end))
     offsets = np.load(folder / "offsets.npy")
     frames = np.asarray(np.memmap(folder / "frames.f32", np.float32, "r"))
-    return Clips(frames.reshape(offsets[-1], -1, front_end.patch_shape[-1]), offsets)
+    recordings = tuple(item.recording for item in dataset.items)
+    return Clips(frames.reshape(offsets[-1], -1, front_end.patch_shape[-1]), offsets, recordings)
 
 
 def _fits(folder: Path, front_end: FrontEnd) -> bool:

@@ -1,5 +1,6 @@
 """The patches of some clips, as a model is given them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from lungjax.config import Patches
 from lungjax.data.clips import Clips
 from lungjax.data.front_end import patch_starts
+from lungjax.data.metadata import Column, encode
 
 
 @dataclass(frozen=True)
@@ -71,6 +73,13 @@ class PatchSet:
             patch = self.clips.frames[start + late : start + late + frames, kept]
             out[:] = ((patch - self.scale.mean[kept]) / self.scale.deviation[kept]).swapaxes(0, 1)
         return batch
+
+    def metadata(self, columns: Sequence[Column]) -> dict[str, np.ndarray]:
+        """Each column's array, with a row for each patch."""
+        clips = np.searchsorted(self.clips.offsets, self.starts, "right") - 1
+        used, rows = np.unique(clips, return_inverse=True)
+        recordings = [self.clips.recordings[i] if self.clips.recordings else None for i in used]
+        return {name: array[rows] for name, array in encode(columns, recordings).items()}
 
     def features(self, owner: int) -> np.ndarray:
         """The `[frames, bands, channels]` that one item's patches cover."""

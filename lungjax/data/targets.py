@@ -1,10 +1,12 @@
 """What is known of each training patch, besides its features."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from lungjax.data.dataset import Dataset
+from lungjax.data.metadata import Column
 from lungjax.data.patches import PatchSet
 from lungjax.tasks.items import UNLABELLED
 
@@ -17,7 +19,8 @@ class Targets:
         labels: `[patches]` classes of the task, or `UNLABELLED`.
         groups: `[patches]`: what samplers balance. It is the class within each unit, so that cycles
             and events are not drowned by whole recordings.
-        origins: The `[patches]` numbers of each one's `patient` and `device`.
+        origins: The `[patches]` numbers of each one's `patient` and `device`, and the metadata
+            that a model asks for.
         frame_targets: `[patches, frames, frame labels, 2]`, if the task has frame labels.
         unscored: `[patches]`: whether the task's Score leaves its class out.
     """
@@ -29,7 +32,13 @@ class Targets:
     unscored: np.ndarray | None = None
 
 
-def patch_targets(dataset: Dataset, items: np.ndarray, patches: PatchSet, hop: float) -> Targets:
+def patch_targets(
+    dataset: Dataset,
+    items: np.ndarray,
+    patches: PatchSet,
+    hop: float,
+    columns: Sequence[Column] = (),
+) -> Targets:
     """Asks the task about each patch of `items`. `hop` is the seconds between frames."""
     task, width = dataset.task, patches.patches.frames
     labels, frames = np.empty(len(patches), int), []
@@ -49,5 +58,6 @@ def patch_targets(dataset: Dataset, items: np.ndarray, patches: PatchSet, hop: f
     groups = np.where(labels == UNLABELLED, UNLABELLED, labels + len(task.classes) * units)
     origins = dict(patient=dataset.patients, device=dataset.devices)
     origins = {name: numbered(names[items]) for name, names in origins.items()}
+    origins |= patches.metadata(columns)
     unscored = np.isin(labels, [k for k, name in enumerate(task.classes) if name in task.unscored])
     return Targets(labels, groups, origins, np.stack(frames) if frames else None, unscored)

@@ -14,11 +14,13 @@ from lungjax.compat import formerly
 from lungjax.config import Split
 from lungjax.data.clips import Clips
 from lungjax.data.front_end import FrontEnd, patch_starts
+from lungjax.data.metadata import KNOWN
 from lungjax.data.patches import PatchSet, Scale
 from lungjax.inference.breathing import Breathing, follow, sounds_in
 from lungjax.inference.detection import Detection, detect, timelines
 from lungjax.inference.network import SMALL_BATCH, Network, PatchOutputs, forward, require_finite
 from lungjax.io.errors import InputError
+from lungjax.io.progress import say
 from lungjax.settings import require
 from lungjax.tasks import Task, Waveform
 from lungjax.tasks.pooling import Calibration
@@ -131,6 +133,7 @@ class Classifier:
             task: The name of one of `tasks`; by default the first.
         """
         asked, rate = self.task_named(task), self.front_end.rate
+        self._warn_of_metadata()
         if isinstance(sound, str | Path):
             prepared = self._prepare(str(sound), *audio.read(Path(sound), rate))
         else:
@@ -149,6 +152,7 @@ class Classifier:
     ) -> Iterator[Prediction]:
         """What `predict` gives for each file. Short files share batches: see `lungjax.predict`."""
         asked, running = self.task_named(task), None
+        self._warn_of_metadata()
         with ThreadPoolExecutor(1) as pool:  # One group is classified while the next is read.
             for group in self._groups(files, on_error):
                 yield from running.result() if running else ()
@@ -222,14 +226,23 @@ class Classifier:
         """For a model of the task `breathing`: what its `outputs` say of each item."""
         assert outputs.frame_probabilities is not None
         curves = timelines(outputs.patches, outputs.frame_probabilities)
-        chances = (
+        probabilities = (
             dict(zip(self.task.classes, row, strict=True))
             for row in self.pool(outputs, self.task)[0]
         )
         return [
             follow(each, lines, outputs.patches.features(row)[..., 0], self.front_end.hop, end)
-            for row, (each, lines, end) in enumerate(zip(chances, curves, durations, strict=True))
+            for row, (each, lines, end) in enumerate(
+                zip(probabilities, curves, durations, strict=True)
+            )
         ]
+
+    def _warn_of_metadata(self) -> None:
+        if names := {column.name.removesuffix(KNOWN) for column in self.network.all_columns}:
+            say(
+                f"Warning: this model also uses {', '.join(sorted(names))}. Here that is unknown, "
+                "so it may do worse than in its test. `lungjax evaluate` reads it from a manifest."
+            )
 
     def _prepare(self, file: str, samples: np.ndarray, silent: bool) -> _Prepared:
         rate = self.front_end.rate

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+from collections.abc import Mapping
 from typing import Any
 
 import flax.struct
@@ -12,6 +13,7 @@ from flax.traverse_util import flatten_dict, unflatten_dict
 from jax.sharding import Mesh
 
 from lungjax import compat, devices
+from lungjax.data.metadata import Column, encode
 from lungjax.data.patches import PatchSet
 from lungjax.declarations import wire
 from lungjax.io.prefetch import prefetch
@@ -46,6 +48,7 @@ class Network:
         refines: The network whose embedding the model takes in place of the patch.
         classes: The task's class for each of the model's outputs.
         total: How many classes the task has.
+        columns: The metadata that the model asks for, such as the age, and how each is encoded.
     """
 
     weights: Weights
@@ -53,28 +56,44 @@ class Network:
     model: Model = flax.struct.field(pytree_node=False)
     classes: tuple[int, ...] = flax.struct.field(pytree_node=False)
     total: int = flax.struct.field(pytree_node=False)
+    columns: tuple[Column, ...] = flax.struct.field(pytree_node=False, default=())
 
-    def inputs(self, patches: jax.Array) -> jax.Array:
+    @property
+    def all_columns(self) -> tuple[Column, ...]:
+        """Its own, and those of the network that it refines."""
+        earlier = self.refines.all_columns if self.refines else ()
+        return tuple(dict.fromkeys(self.columns + earlier))
+
+    def inputs(self, patches: jax.Array, metadata: Mapping[str, Any] = {}) -> jax.Array:
         """What the model is given for `[batch, bands, frames, channels]`."""
-        return self.refines(patches).embeddings["embedding"] if self.refines else patches
+        return self.refines(patches, metadata).embeddings["embedding"] if self.refines else patches
 
-    def __call__(self, patches: jax.Array) -> Outputs:
-        """The model's outputs, with probabilities over all of the task's classes."""
-        earlier = self.refines(patches) if self.refines else None
+    def __call__(self, patches: jax.Array, metadata: Mapping[str, Any] = {}) -> Outputs:
+        """The model's outputs, with probabilities over all of the task's classes.
+
+        Args:
+            metadata: The arrays of its columns. One that is missing counts as unknown.
+        """
+        earlier = self.refines(patches, metadata) if self.refines else None
         inputs = earlier.embeddings["embedding"] if earlier else patches
-        outputs = self.model.apply(unflatten_dict(self.weights, "/"), inputs, train=False)
+        asked = self._asked(metadata, len(patches))
+        outputs = self.model.apply(unflatten_dict(self.weights, "/"), inputs, train=False, **asked)
         assert isinstance(outputs, Outputs)
-        chances = (
-            jnp.zeros((len(patches), self.total)).at[:, self.classes].set(outputs.probabilities)
-        )
+        blank = jnp.zeros((len(patches), self.total))
+        probabilities = blank.at[:, self.classes].set(outputs.probabilities)
         if earlier:
             mine = jnp.isin(earlier.probabilities.argmax(axis=1), jnp.array(self.classes))
-            chances = jnp.where(mine[:, None], chances, earlier.probabilities)
-        return dataclasses.replace(outputs, probabilities=chances)
+            probabilities = jnp.where(mine[:, None], probabilities, earlier.probabilities)
+        return dataclasses.replace(outputs, probabilities=probabilities)
 
     def random_weights(self, key: jax.Array, patch_shape: tuple[int, ...]) -> Weights:
         inputs = self.inputs(jnp.zeros((1, *patch_shape)))
-        return flatten_dict(dict(self.model.init(key, inputs, train=False)), sep="/")
+        variables = self.model.init(key, inputs, train=False, **self._asked({}, 1))
+        return flatten_dict(dict(variables), sep="/")
+
+    def _asked(self, metadata: Mapping[str, Any], rows: int) -> dict[str, Any]:
+        unknown = encode(self.columns, [None] * rows)
+        return {name: jnp.asarray(metadata.get(name, x)) for name, x in unknown.items()}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -109,13 +128,17 @@ def forward(
     few = len(patches) <= 4 * SMALL_BATCH and not full_batches
     size = mesh.size * (SMALL_BATCH if few else BATCH_PER_DEVICE)
     network = devices.replicate(network, mesh)
+    metadata = patches.metadata(network.all_columns)
 
-    def read(first: int) -> np.ndarray:
+    def inputs(rows: np.ndarray) -> tuple[np.ndarray, Mapping[str, Any]]:
+        return patches.read(rows), {name: array[rows] for name, array in metadata.items()}
+
+    def read(first: int) -> tuple[np.ndarray, Mapping[str, Any]]:
         last = len(patches) - 1
-        return devices.shard(lambda at: patches.read(np.minimum(first + at, last)), size, mesh)
+        return devices.shard(lambda rows: inputs(np.minimum(first + rows, last)), size, mesh)
 
     batches = prefetch(read, range(0, len(patches), size))
-    outputs = [devices.to_host(_apply(network, batch, mesh)) for batch in batches]
+    outputs = [devices.to_host(_apply(network, x, mesh, more)) for x, more in batches]
     probabilities, embeddings, frames = jax.tree.map(
         lambda *parts: np.concatenate(parts)[: len(patches)], *outputs
     )
@@ -124,9 +147,11 @@ def forward(
 
 
 @functools.partial(jax.jit, static_argnames="mesh")
-def _apply(network: Network, patches: jax.Array, mesh: Mesh) -> tuple:
+def _apply(
+    network: Network, patches: jax.Array, mesh: Mesh, metadata: Mapping[str, Any] = {}
+) -> tuple:
     with jax.default_matmul_precision("highest"):  # GPUs and TPUs otherwise round the operands.
-        outputs = network(patches)
+        outputs = network(patches, metadata)
     frames = None if outputs.frame_logits is None else jax.nn.sigmoid(outputs.frame_logits)
     wanted = outputs.probabilities, outputs.embeddings["embedding"], frames
     return jax.lax.with_sharding_constraint(wanted, devices.everywhere(mesh))

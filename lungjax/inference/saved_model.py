@@ -12,6 +12,7 @@ import safetensors.numpy
 
 from lungjax.config import Patches
 from lungjax.data.front_end import FrontEnd
+from lungjax.data.metadata import Column
 from lungjax.data.patches import Scale
 from lungjax.inference.bundled import DEFAULT, MODEL_FORMAT, model_folder
 from lungjax.inference.classifier import Classifier, Origin
@@ -163,7 +164,7 @@ def _describe(network: Network, prefix: str, arrays: Arrays) -> Settings:
         "model": {"name": name} | without(fields, "classes", "dtype", "parent", "name"),
         "classes": network.classes,
         "refines": network.refines and _describe(network.refines, f"{prefix}refines/", arrays),
-    }
+    } | ({"columns": list(map(dataclasses.asdict, network.columns))} if network.columns else {})
 
 
 def _rebuild(
@@ -173,7 +174,9 @@ def _rebuild(
         stored["refines"], f"{prefix}refines/", arrays, total, shape
     )
     classes = tuple(stored["classes"])
-    blank = Network({}, refines, build_model(stored["model"], len(classes)), classes, total)
+    columns = tuple(Column(**checked(Column, c, "columns.")) for c in stored.get("columns", ()))
+    model = build_model(stored["model"], len(classes))
+    blank = Network({}, refines, model, classes, total, columns)
     random = functools.partial(blank.random_weights, patch_shape=shape)
     needed = jax.eval_shape(lambda: random(jax.random.key(0)))
     weights = {path: _take(arrays, prefix + path, like.shape) for path, like in needed.items()}

@@ -36,8 +36,11 @@ class Model(nn.Module):
 
     Patches are `[batch, bands, frames, channels]`. A subclass's fields are its config settings.
     A run fills in the fields called `frame_labels` (the task's, by name), `num_patients` and
-    `num_devices` (those of the training set), if the model has them. In training, the
-    keyword-only arguments of `__call__` get the batch's arrays of the same names, if it has them.
+    `num_devices` (those of the training set), if the model has them.
+
+    Keyword-only arguments of `__call__` ask for arrays by name. `age`, `sex`, `location`,
+    `stethoscope` and a manifest's own columns are given in testing too. The batch's other arrays,
+    such as `device`, are given only in training.
 
     Attributes:
         classes: How many classes it tells apart.

@@ -36,7 +36,7 @@ from lungjax.settings import Settings, flatten, require
 from lungjax.tasks import get_task
 from lungjax.tasks.manifest import ADVICE
 from lungjax.training.reuse import shared
-from lungjax.training.setup import check
+from lungjax.training.setup import asked_metadata, check, metadata_columns
 from lungjax.training.stages import FoldData, train_stage
 
 
@@ -133,14 +133,16 @@ def _checked_inputs(experiment: Experiment, data: str | Path | None) -> _Inputs:
     task, mesh = get_task(experiment.task), devices.make_mesh()
     source = load(experiment.start) if experiment.start and experiment.inherit else None
     breathing = breathing_model(experiment, task)
-    if task.classes:
+    needs_data = not task.classes or asked_metadata(experiment)
+    if not needs_data:
         check(experiment, mesh, task, source)
     front_end = FrontEnd(experiment.features, experiment.patches, experiment.cycles)
     dataset = load_dataset(task, data, front_end, experiment.normal, experiment.columns)
-    if not task.classes:
-        check(experiment, mesh, dataset.task, source)
     split = _possible_split(experiment.split, dataset)
     folds = make_folds(dataset, split)
+    if needs_data:
+        columns = (metadata_columns(experiment, dataset, fold, source) for fold in folds)
+        check(experiment, mesh, dataset.task, source, min(columns, key=len))
     fingerprints = {"data": dataset.fingerprint, "split": _fingerprint(folds)}
     if experiment.start:
         weights = (model_folder(experiment.start) / "weights.safetensors").read_bytes()

@@ -14,7 +14,7 @@ from lungjax.data.samplers import SAMPLERS
 from lungjax.data.targets import Targets
 from lungjax.declarations import check_needs, given_by, wire
 from lungjax.losses.terms import loss_of
-from lungjax.models import MODELS
+from lungjax.models import MODELS, Model
 from lungjax.settings import chosen, require, without
 
 Draw = Callable[[int], tuple[np.ndarray, np.ndarray]]
@@ -72,6 +72,12 @@ def check_combination(stage: Stage, available: Collection[str]) -> None:
     for where, piece in pieces.items():
         check_needs(piece, where, available)
         available = {*available, *given_by(piece)}
+
+
+def metadata_inputs(model: type[Model]) -> set[str]:
+    """What a model asks for, apart from the arrays that batches have only in training."""
+    in_training = {"patches", "targets", "frame_targets", "patient", "device"}
+    return set(model.batch_inputs()) - in_training.union(*map(given_by, AUGMENTATIONS.values()))
 
 
 def _sampler(stage: Stage) -> Callable[..., np.ndarray]:

@@ -1,6 +1,7 @@
 """A stage's network and first weights, and the checks that come before any work."""
 
-from collections.abc import Callable, Iterator
+import inspect
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,13 +13,18 @@ from jax.sharding import Mesh
 from lungjax import devices
 from lungjax.config import ROLES, Experiment, Optimizer, Stage
 from lungjax.data.batch import Batch
+from lungjax.data.dataset import Dataset
 from lungjax.data.front_end import FrontEnd
+from lungjax.data.metadata import Column, encode, fit_columns
+from lungjax.data.splits import Fold
+from lungjax.declarations import check_need
 from lungjax.inference.classifier import Classifier
 from lungjax.inference.network import Network, Weights, build_model
 from lungjax.io.errors import InputError
+from lungjax.models import MODELS
 from lungjax.settings import Settings, chosen
 from lungjax.tasks import Task, get_task
-from lungjax.training.batches import check_combination
+from lungjax.training.batches import augment, check_combination, metadata_inputs
 from lungjax.training.optimizers import make_optimizer
 from lungjax.training.state import State, init_from, initial_state
 from lungjax.training.step import Context, make_heads, make_step
@@ -35,14 +41,35 @@ def stage_classes(stage: Stage, task: Task) -> tuple[int, ...]:
     return tuple(sorted({chosen(f"{task.name} class", indices, name) for name in names}))
 
 
+def asked_metadata(stage: Stage) -> set[str]:
+    """The names that the models of a stage, and of those before it, ask of the data."""
+    own = metadata_inputs(chosen("model", MODELS, stage.model.get("name")))
+    return own.union(*(asked_metadata(before) for _, before in earlier_stages(stage)))
+
+
+def metadata_columns(
+    experiment: Experiment, dataset: Dataset, fold: Fold, source: Classifier | None
+) -> tuple[Column, ...]:
+    """How a fold encodes that metadata. A model that is fine-tuned keeps its own encoding."""
+    kept = source.network.columns if source else ()
+    names = asked_metadata(experiment) - {column.name for column in kept}
+    return kept + fit_columns(names, (dataset.items[i].recording for i in fold.train))
+
+
 def blank_network(
-    stage: Stage, task: Task, refines: Network | None, patients: int = 2, devices: int = 2
+    stage: Stage,
+    task: Task,
+    refines: Network | None,
+    patients: int = 2,
+    devices: int = 2,
+    columns: Sequence[Column] = (),
 ) -> Network:
     """The stage's network without weights, for so many training patients and devices."""
     classes = stage_classes(stage, task)
     known = dict(frame_labels=tuple(task.frame_labels), num_patients=patients, num_devices=devices)
     model = build_model(stage.model, len(classes), **known)
-    return Network({}, refines, model, classes, len(task.classes))
+    own = tuple(column for column in columns if column.name in model.batch_inputs())
+    return Network({}, refines, model, classes, len(task.classes), own)
 
 
 def first_weights(
@@ -70,14 +97,20 @@ def about_run(experiment: Experiment, task: Task, network: Network, devices: int
     )
 
 
-def check(experiment: Experiment, mesh: Mesh, task: Task, source: Classifier | None) -> None:
+def check(
+    experiment: Experiment,
+    mesh: Mesh,
+    task: Task,
+    source: Classifier | None,
+    columns: Sequence[Column] = (),
+) -> None:
     """Finds bad settings, and pretrained weights that are missing or do not fit."""
 
     def load(stage: Stage, network: Network) -> None:
         zeros = jax.tree.map(lambda like: np.zeros(like.shape, like.dtype), network.weights)
         first_weights(network, zeros, source if stage is experiment else None, experiment.start)
 
-    trace(experiment, mesh, task, load)
+    trace(experiment, mesh, task, load, columns)
 
 
 def trace(
@@ -85,6 +118,7 @@ def trace(
     mesh: Mesh,
     task: Task | None = None,
     then: Callable[[Stage, Network], None] = lambda stage, network: None,
+    columns: Sequence[Column] = (),
 ) -> list[jax.stages.Traced]:
     """Traces the step of each stage on shapes alone.
 
@@ -98,14 +132,15 @@ def trace(
 
     def visit(stage: Stage) -> Network:
         earlier = {role: visit(before) for role, before in earlier_stages(stage)}
-        network = blank_network(stage, task, earlier.get("refines"))
+        network = blank_network(stage, task, earlier.get("refines"), columns=columns)
         classes = len(network.classes)
-        batch = batch_like(stage.batch_size, shape, classes, len(task.frame_labels), mesh)
+        batch = batch_like(stage.batch_size, shape, classes, len(task.frame_labels), mesh, columns)
         check_combination(stage, {*batch.keys(), *front_end.gives})
+        about = about_run(experiment, task, network)
+        _check_model_inputs(stage, network, batch, about)
         weights = jax.eval_shape(lambda n: n.random_weights(jax.random.key(0), shape), network)
         optimizer = make_optimizer(stage.optimizer, 100)
         context = Context(network, earlier.get("teacher"), np.ones(classes, "f"), np.uint32(0))
-        about = about_run(experiment, task, network)
 
         def begin(weights: Weights, context: Context) -> State:
             heads = make_heads(stage, mesh, about, batch)(weights, context)
@@ -123,6 +158,19 @@ def trace(
     return traced
 
 
+def _check_model_inputs(stage: Stage, network: Network, batch: Batch, about: Settings) -> None:
+    """Refuses a model that asks for what neither the data nor an augmentation gives."""
+    parameters = inspect.signature(network.model.__call__).parameters
+    for name in network.model.batch_inputs():
+        if parameters[name].default is inspect.Parameter.empty:  # Testing must give it too.
+            check_need(name, "model", [column.name for column in network.columns])
+    asked = sorted(metadata_inputs(type(network.model)))
+    if needs := [name for name in asked if parameters[name].default is None]:
+        augmented = jax.eval_shape(lambda b: augment(stage, jax.random.key(0), b, about), batch)
+        for name in needs:
+            check_need(name, "model", augmented.keys())
+
+
 def _check_derivatives(step: jax.stages.Traced, stage: Stage) -> None:
     """Some optimisers differentiate the gradient. JAX finds that it cannot only when it lowers."""
     try:
@@ -137,7 +185,12 @@ def _check_derivatives(step: jax.stages.Traced, stage: Stage) -> None:
 
 
 def batch_like(
-    size: int, patch: tuple[int, ...], classes: int, frame_labels: int, mesh: Mesh
+    size: int,
+    patch: tuple[int, ...],
+    classes: int,
+    frame_labels: int,
+    mesh: Mesh,
+    columns: Sequence[Column] = (),
 ) -> Batch:
     def rows(*shape: int, dtype: Any = np.float32) -> jax.ShapeDtypeStruct:
         padded = -(-size // mesh.size) * mesh.size
@@ -145,4 +198,5 @@ def batch_like(
 
     frames = rows(patch[1], frame_labels, 2) if frame_labels else None
     numbers = rows(dtype=np.int32)
-    return Batch(rows(*patch), rows(classes), frames, patient=numbers, device=numbers)
+    metadata = {name: rows(*x.shape[1:]) for name, x in encode(columns, [None]).items()}
+    return Batch(rows(*patch), rows(classes), frames, patient=numbers, device=numbers, **metadata)

@@ -35,6 +35,7 @@ from lungjax.training.setup import (
     blank_network,
     earlier_stages,
     first_weights,
+    metadata_columns,
     stage_classes,
 )
 from lungjax.training.state import initial_state
@@ -79,12 +80,14 @@ def train_stage(stage: Stage, name: str, data: FoldData) -> tuple[Network, dict[
     items = data.fold.train[np.isin(labels[data.fold.train], (*classes, UNLABELLED))]
     counts = (labels[items, None] == np.array(classes)).sum(axis=0, dtype=np.float32)
     require(counts.any(), f"No training item has any of the classes {', '.join(stage.classes)}.")
+    columns = metadata_columns(experiment, data.dataset, data.fold, data.init_from)
     patches = shared((name, "patches"), lambda: data.patches(items))
     targets = shared(
-        (name, "targets"), lambda: patch_targets(data.dataset, items, patches, data.front_end.hop)
+        (name, "targets"),
+        lambda: patch_targets(data.dataset, items, patches, data.front_end.hop, columns),
     )
-    sizes = [int(targets.origins[each].max()) + 1 for each in ("patient", "device")]
-    network = blank_network(stage, task, earlier.get("refines"), *sizes)
+    patients, stethoscopes = (int(targets.origins[n].max()) + 1 for n in ("patient", "device"))
+    network = blank_network(stage, task, earlier.get("refines"), patients, stethoscopes, columns)
     steps = stage.steps or math.ceil(stage.epochs * len(patches) / stage.batch_size)
 
     weights = jax.jit(Network.random_weights, static_argnums=2)(
@@ -95,10 +98,12 @@ def train_stage(stage: Stage, name: str, data: FoldData) -> tuple[Network, dict[
     size = sum(value.size for path, value in weights.items() if path.startswith("params/"))
     say(f"{name}: {stage.model['name']}, {size:,} parameters, on {len(patches):,} patches.")
 
-    about, shape = about_run(experiment, task, network, sizes[1]), data.front_end.patch_shape
+    about, shape = about_run(experiment, task, network, stethoscopes), data.front_end.patch_shape
     context = Context(network, earlier.get("teacher"), counts, np.uint32(experiment.seed))
     context = devices.replicate(context, data.mesh)
-    like = batch_like(stage.batch_size, shape, len(classes), len(task.frame_labels), data.mesh)
+    like = batch_like(
+        stage.batch_size, shape, len(classes), len(task.frame_labels), data.mesh, columns
+    )
     first_heads = shared((name, "heads"), lambda: make_heads(stage, data.mesh, about, like))
     heads = first_heads(devices.to_host(weights), context)
     optimizer = shared((name, "optimizer"), lambda: make_optimizer(stage.optimizer, steps))

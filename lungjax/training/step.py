@@ -137,7 +137,7 @@ def _forward(
     batch = augment(stage, augment_key, batch, about_run)
     batch = jax.lax.with_sharding_constraint(batch, devices.by_rows(mesh))
     model = context.network.model.clone(dtype=jnp.dtype(precision))
-    inputs = context.network.inputs(batch.patches)
+    inputs = context.network.inputs(batch.patches, {**batch})
     with _stored_statistics_in(fixed):
         outputs, changed = model.apply(
             variables,
@@ -148,7 +148,7 @@ def _forward(
             **{name: batch[name] for name in model.batch_inputs() if name in batch},
         )
     changed = {p: x for p, x in flatten_dict(dict(changed), sep="/").items() if p not in fixed}
-    teacher = context.teacher(batch.patches) if context.teacher else None
+    teacher = context.teacher(batch.patches, {**batch}) if context.teacher else None
     given = dict(counts=context.counts, teacher=teacher, num_devices=about_run.get("num_devices"))
     return (
         lambda heads: losses.weighted_sum(stage.losses, outputs, heads=heads, **given, **batch),
