@@ -14,9 +14,10 @@ from typing import NoReturn
 import lungjax
 from lungjax.cli import options
 from lungjax.cli.process import tune_process
+from lungjax.io.console import tolerate_any_encoding
 from lungjax.io.errors import InputError, unknown
 from lungjax.io.plugins import import_code
-from lungjax.training.stopping import DivergedError, PreemptedError
+from lungjax.training.stopping import DivergedError, PreemptedError, interruptible
 
 COMMANDS = (
     *("train", "sweep", "report", "list", "audit"),
@@ -32,8 +33,10 @@ class _Parser(argparse.ArgumentParser):
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Runs a command. Returns 0 on success, 2 for bad input or usage, and 1 otherwise."""
+    tolerate_any_encoding()
     try:
-        return _run(list(sys.argv[1:] if arguments is None else arguments))
+        with interruptible():
+            return _run(list(sys.argv[1:] if arguments is None else arguments))
     except InputError as error:
         return _fail(str(error), 2)
     except (DivergedError, PreemptedError) as error:

@@ -17,6 +17,7 @@ from pathlib import Path
 from lungjax.io import run_files, sound
 from lungjax.io.atomic import atomic
 from lungjax.io.cache import cache_dir, fingerprint
+from lungjax.io.console import encoded
 from lungjax.io.errors import InputError
 from lungjax.io.progress import say
 from lungjax.io.run_files import FOLDER_MARK
@@ -118,14 +119,6 @@ def is_unchanged(file: Path, purpose: str = "") -> bool | None:
         now = _note(file, file.read_bytes(), purpose).encode()
         return now in notes if purpose else any(note.startswith(now) for note in notes)
     return False
-
-
-def encoded(text: str) -> bytes:
-    """UTF-8, in which a file name of another encoding keeps its own bytes."""
-    try:
-        return text.encode(errors="surrogateescape")
-    except UnicodeEncodeError:
-        return text.encode(errors="backslashreplace")
 
 
 def _check(file: Path, purpose: str) -> None:

@@ -9,7 +9,7 @@ from typing import TextIO, cast
 from lungjax.inference import saved_model
 from lungjax.inference.bundled import DEFAULT, model_folder
 from lungjax.inference.classifier import NO_SIGNAL, SYNTHETIC, Classifier, Prediction
-from lungjax.io import outputs, sound
+from lungjax.io import console, outputs, sound
 from lungjax.io.copies import Copies
 from lungjax.io.errors import InputError
 from lungjax.io.inputs import find_audio
@@ -101,7 +101,7 @@ def predict(
     local |= {copies.with_urls(each.file): Path(each.file) for each in found}
     written = _for_challenge(named(found), asked) if out and format == "challenge" else named(found)
     if stream:
-        stream.write(render(written))
+        console.write(stream, render(written), is_data=format != "table")
     elif file and format == "audacity":
         for each in found:
             outputs.write(targets[Path(each.file)], render([each]), "predictions")

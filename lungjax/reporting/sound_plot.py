@@ -1,6 +1,9 @@
 """The picture of `lungjax predict --plot`: a sound, its events, and the prediction."""
 
+import contextlib
+import functools
 import io
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -25,6 +28,7 @@ DECIBELS = 70
 # From Okabe and Ito's colour-blind safe palette. Every lane is also named.
 BLUE, SKY, GREEN, VERMILION, INK, GREY = "#0072B2", "#56B4E9", "#009E73", "#D55E00", ".15", ".45"
 LANE_COLOURS = {"breath": SKY, "crackle": VERMILION, "wheeze": GREEN, "sick": VERMILION}
+FONT = "DejaVu Sans"
 STYLE = {
     "text.parse_math": False,
     "text.color": INK,
@@ -54,7 +58,8 @@ def picture(model: Classifier, prediction: Prediction) -> bytes:
     notice = "A research tool's prediction, not a diagnosis."
     if model.origin.synthetic:
         notice += f" {SYNTHETIC}"
-    with matplotlib.style.context(["default", STYLE]), io.BytesIO() as file:
+    fonts = {"font.family": _families(prediction)}
+    with matplotlib.style.context(["default", STYLE, fonts]), io.BytesIO() as file:
         draw(prediction, samples, lanes, notice).savefig(file, format="png", dpi=130)
         return file.getvalue()
 
@@ -163,9 +168,31 @@ def _probabilities(axes: Axes, prediction: Prediction) -> None:
 
 
 def _legible(text: str, most: int) -> str:
-    """A user's text with escapes for what the font lacks, and its middle cut if it is long."""
-    font = font_manager.get_font(font_manager.findfont(font_manager.FontProperties()))
-    text = "".join(
-        c if c.isprintable() and font.get_char_index(ord(c)) else ascii(c)[1:-1] for c in text
-    )
+    """A user's text with escapes for what no font has, and its middle cut if it is long."""
+    text = "".join(c if c.isprintable() and _family(c) else ascii(c)[1:-1] for c in _decoded(text))
     return text if len(text) <= most else f"{text[: most // 3]}…{text[most // 3 + 1 - most :]}"
+
+
+def _decoded(text: str) -> str:
+    """A file name's bytes that are not UTF-8 are shown as Latin-1."""
+    return re.sub("[\udc80-\udcff]", lambda byte: chr(ord(byte[0]) - 0xDC00), text)
+
+
+def _families(prediction: Prediction) -> list[str]:
+    """The usual font, and then those that the prediction's texts need."""
+    text = _decoded("".join([prediction.file, *prediction.probabilities]))
+    return list(dict.fromkeys(filter(None, [FONT, *map(_family, filter(str.isprintable, text))])))
+
+
+@functools.cache
+def _family(character: str) -> str:
+    """The name of an installed font that has a character, if any."""
+    fonts = sorted(
+        font_manager.fontManager.ttflist, key=lambda font: (font.name != FONT, font.name)
+    )
+    for font in fonts:
+        if font.style == "normal" and "lastresort" not in font.name.lower().replace(" ", ""):
+            with contextlib.suppress(OSError, RuntimeError):  # It may have been removed since.
+                if font_manager.get_font(font.fname).get_char_index(ord(character)):
+                    return font.name
+    return ""

@@ -3,8 +3,12 @@
 Every host holds all of the state, so only the writer touches the files.
 """
 
+import contextlib
 import dataclasses
-from collections.abc import Callable
+import logging
+import re
+import sys
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -79,30 +83,36 @@ def _write(folder: Path, checkpoint: Checkpoint) -> None:
         history=ocp.args.JsonSave(dataclasses.asdict(checkpoint.history)),
     )
     try:
-        with _manager(folder) as manager:
+        with _quietly(), _manager(folder) as manager:
             manager.save(checkpoint.history.step, args=arguments)
     except ValueError as error:  # How TensorStore reports a write that failed.
-        raise OSError(0, f"cannot write a checkpoint ({str(error)[:200]})", str(folder)) from error
+        of_system = re.search(r"OS error \d+: ([^]]+)", str(error))
+        cause = of_system[1] if of_system else str(error)[:200]
+        problem = f"cannot write a checkpoint ({cause}). Mend that, and the same command resumes"
+        raise OSError(0, problem, str(folder)) from error
     saved = folder / str(checkpoint.history.step)
     checksums.record(saved, saved / _SUMS)
 
 
 def _read(folder: Path, like: Checkpoint) -> tuple[list[Any], History] | None:
     """The newest checkpoint's arrays, in the order of those of `like`, and its history."""
-    with _manager(folder) as manager:
-        if (step := manager.latest_step()) is None:
-            return None
-        saved = folder / str(step)
-        if files := checksums.damaged(saved, saved / _SUMS):
-            raise _damaged(saved, f"{files[0].name} is not as it was written")
-        arrays = devices.to_host(_arrays(like))
-        arguments = ocp.args.Composite(
-            arrays=ocp.args.StandardRestore(_named(arrays)), history=ocp.args.JsonRestore()
-        )
-        try:
+    steps = [int(each.name) for each in folder.glob("*") if each.name.isdecimal()]
+    saved = folder / str(max(steps, default=0))
+    if files := checksums.damaged(saved, saved / _SUMS):
+        raise _damaged(saved, f"{files[0].name} is not as it was written")
+    arrays = devices.to_host(_arrays(like))
+    arguments = ocp.args.Composite(
+        arrays=ocp.args.StandardRestore(_named(arrays)), history=ocp.args.JsonRestore()
+    )
+    try:
+        with _quietly(), _manager(folder) as manager:
+            if (step := manager.latest_step()) is None:
+                return None
             stored = manager.restore(step, args=arguments)
-        except (OSError, ValueError, KeyError) as error:
-            raise _damaged(saved, str(error).partition("\n")[0][:200]) from None
+    except Exception as error:  # Orbax raises even plain ones.
+        if not steps:
+            raise
+        raise _damaged(saved, str(error).partition("\n")[0][:200]) from None
     leaves = [stored.arrays[name] for name in _named(arrays)]
     return leaves, History(**checked(History, dict(stored.history), ""))
 
@@ -112,6 +122,26 @@ def _damaged(saved: Path, cause: str) -> InputError:
         f"{saved}: damaged checkpoint ({cause}). Restore it from a copy. Or delete this folder, "
         "and the same command trains again from the start."
     )
+
+
+@contextlib.contextmanager
+def _quietly() -> Iterator[None]:
+    """When a read or write fails, Orbax's threads print a traceback for each array. Hides those."""
+    before, log = sys.unraisablehook, logging.getLogger("absl")
+
+    def hook(dropped: "sys.UnraisableHookArgs") -> None:
+        if str(dropped.exc_value) != "Event loop is closed":
+            before(dropped)
+
+    def has_no_traceback(record: logging.LogRecord) -> bool:
+        return not record.exc_info
+
+    sys.unraisablehook = hook
+    log.addFilter(has_no_traceback)
+    yield
+    # After a failure both stay, since the threads go on for a while.
+    log.removeFilter(has_no_traceback)
+    sys.unraisablehook = before
 
 
 def _arrays(checkpoint: Checkpoint) -> dict[str, Any]:

@@ -1,7 +1,9 @@
 """The two ways in which training stops early. Both leave a checkpoint to go on from."""
 
+import _thread
 import contextlib
 import signal
+import sys
 import threading
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -61,6 +63,30 @@ def stop_on(*signals: int, at_once: bool = True) -> Iterator[list[int]]:
         _listeners.remove(listener)
         for number, handler in before.items():
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
+
+
+@contextlib.contextmanager
+def interruptible() -> Iterator[None]:
+    """Repeats a Ctrl-C that Python dropped because it came in a finalizer or a callback."""
+    before, timers = sys.unraisablehook, list[threading.Timer]()
+
+    def hook(dropped: "sys.UnraisableHookArgs") -> None:
+        if not issubclass(dropped.exc_type, KeyboardInterrupt):
+            before(dropped)
+            return
+        timers.append(threading.Timer(0.01, _thread.interrupt_main))  # Once the callback is over.
+        timers[-1].start()
+
+    sys.unraisablehook = hook
+    try:
+        yield
+    finally:
+        if sys.unraisablehook is hook:
+            sys.unraisablehook = before
+        for timer in timers:
+            timer.cancel()
+    if timers:
+        raise KeyboardInterrupt
 
 
 def stop_if_asked() -> None:
