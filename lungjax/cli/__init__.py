@@ -49,7 +49,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _fail("Interrupted.", 1)
 
 
-def _run(arguments: list[str]) -> int:
+def make_parser() -> argparse.ArgumentParser:
     parser = _Parser(
         prog="lungjax",
         description=f"{(lungjax.__doc__ or '').splitlines()[0]} With no command, it trains.",
@@ -65,12 +65,15 @@ def _run(arguments: list[str]) -> int:
         options.add_import(command)
         setting_up = getattr(module, "setting_up", contextlib.nullcontext)
         command.set_defaults(run=module.run, setting_up=setting_up)
+    return parser
 
+
+def _run(arguments: list[str]) -> int:
     if not arguments or arguments[0] not in (*COMMANDS, "-h", "--help", "--version"):
         if arguments and not arguments[0].startswith("-"):
             raise unknown("command", arguments[0], COMMANDS)
         arguments.insert(0, "train")
-    args = parser.parse_args(_gather_overrides(arguments))
+    args = make_parser().parse_args(_gather_overrides(arguments))
     tune_process()
     with args.setting_up(args):
         for source in args.imports:

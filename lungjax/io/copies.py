@@ -119,7 +119,9 @@ class WorkingCopy:
             last = [{name for name in names if Path(name).name == each} for each in records]
             return [group for group in (names.difference(*last), *last) if group]
 
-        for group in in_order(new):
+        # What was renamed must be safe before another file takes its place.
+        kept = {name for name in new if ".old-" in Path(name).parts[0]}
+        for group in in_order(kept) + in_order(new - kept):
             check()
             _in_threads(lambda name: upload(self._folder / name, self._url / name), group)
         for group in reversed(in_order(gone)):

@@ -5,10 +5,16 @@ import os
 from collections.abc import Collection
 from pathlib import Path
 
-_RESULTS = ("metrics.json", "predictions.csv", "task.json", "report.html")
+_RESULTS = (
+    "metrics.json",
+    "predictions.csv",
+    "validation_predictions.csv",
+    "task.json",
+    "report.html",
+)
 _RUN = (
     *("config.json", "history.json", "model", "folds", "checkpoints", "tensorboard"),
-    *("log.txt", "error.txt", *_RESULTS),
+    *("log.txt", "error.txt", ".lock", ".model.lock", ".owner", *_RESULTS),
 )
 RECORDS = {
     "config.json": ("config", _RUN),

@@ -3,6 +3,9 @@
 What a user may have put in the way is not looked at here: see `lungjax.io.outputs`.
 """
 
+import contextlib
+import csv
+import io
 import json
 from pathlib import Path
 from typing import Any
@@ -28,6 +31,16 @@ def write_bytes(path: Path, content: bytes) -> None:
 
 def to_json(content: object) -> str:
     return json.dumps(content, indent=2, allow_nan=False) + "\n"
+
+
+def read_csv(path: Path) -> list[dict[str, str]]:
+    """Reads one of a run's tables, with its cells as they are written."""
+    text = path.read_bytes().decode("utf-8-sig", "surrogateescape")
+    if text.endswith("\n") and "\0" not in text:
+        with contextlib.suppress(csv.Error, ValueError):
+            header, *rows = filter(None, csv.reader(io.StringIO(text, newline=""), strict=True))
+            return [dict(zip(header, row, strict=True)) for row in rows]
+    raise InputError(f"{path}: damaged: it does not agree with what lungjax wrote. {RESTORE}")
 
 
 def read_json(path: Path, newest: int, advice: str = RESTORE) -> dict[str, Any]:

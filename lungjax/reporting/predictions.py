@@ -1,6 +1,7 @@
 """The formats of `lungjax predict`."""
 
 import dataclasses
+import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
@@ -21,15 +22,20 @@ def _table(predictions: Sequence[Prediction]) -> str:
     if not predictions:
         return ""
     header = ["file", "label", "seconds", *predictions[0].probabilities]
-    rows = [[p.file, p.label, p.duration, *p.probabilities.values()] for p in predictions]
+    rows = [[_shown(p.file), p.label, p.duration, *p.probabilities.values()] for p in predictions]
     if any(each.breaths_per_minute for each in predictions):
         header.append("breaths/min")
         for row, each in zip(rows, predictions, strict=True):
             row.append(each.breaths_per_minute and round(each.breaths_per_minute))
-    reasons = [[each.file, each.reason] for each in predictions if each.reason]
+    reasons = [[_shown(each.file), each.reason] for each in predictions if each.reason]
     tables = [table_text(header, rows, left=2)]
     tables += [table_text(["turned away", "reason"], reasons, left=2)] if reasons else []
     return "\n".join([*tables, "A research tool's predictions, not a diagnosis.\n"])
+
+
+def _shown(name: str) -> str:
+    """A control character would move the cursor, or be dropped."""
+    return re.sub("[\0-\x1f]", lambda found: ascii(found[0])[1:-1], name)
 
 
 def _json(predictions: Sequence[Prediction]) -> str:

@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import io
+import logging
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -36,6 +37,9 @@ STYLE = {
     "axes.spines.top": False,
     "axes.spines.right": False,
 }
+
+# A font that stands in for some characters often has no bold form, which is not worth a warning.
+logging.getLogger(font_manager.__name__).addFilter(lambda log: "font weight" not in str(log.msg))
 
 
 def picture_paths(files: Sequence[Path], folder: Path) -> dict[Path, Path]:

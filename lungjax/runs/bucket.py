@@ -16,6 +16,8 @@ from lungjax.io.urls import as_bad_input, failing_as
 
 NEEDED = ("config.json", "checkpoints", "model", "folds")
 """What resuming reads."""
+RESULTS = ("history.json", "task.json", "*predictions.csv", "report.html", "*.old-*")
+"""These are copied too, so that `outputs.write` can keep one that is the user's."""
 RECORDS = {
     "checkpoints/*/*": "_CHECKPOINT_METADATA",
     "folds/*": "model.json",
@@ -46,7 +48,9 @@ def working_copy(url: Path, folder: Path) -> Iterator[Callable[[], None]]:
     try:
         with as_bad_input():
             write_text(owner, token)
-            copy = WorkingCopy(url, folder, NEEDED)
+            with failing_as(url, "cannot be read"):
+                results = [each.name for each in url.iterdir() if any(map(each.match, RESULTS))]
+            copy = WorkingCopy(url, folder, [*NEEDED, *results])
         for pattern, record in RECORDS.items():
             for part in list(folder.glob(pattern)):
                 if part.is_dir() and not (part / record).exists():

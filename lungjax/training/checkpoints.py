@@ -6,6 +6,7 @@ Every host holds all of the state, so only the writer touches the files.
 import contextlib
 import dataclasses
 import logging
+import os
 import re
 import sys
 from collections.abc import Callable, Iterator
@@ -86,9 +87,9 @@ def _write(folder: Path, checkpoint: Checkpoint) -> None:
         with _quietly(), _manager(folder) as manager:
             manager.save(checkpoint.history.step, args=arguments)
     except ValueError as error:  # How TensorStore reports a write that failed.
-        of_system = re.search(r"OS error \d+: ([^]]+)", str(error))
-        cause = of_system[1] if of_system else str(error)[:200]
-        problem = f"cannot write a checkpoint ({cause}). Mend that, and the same command resumes"
+        of_system = re.search(r"(?:OS error |os_error_code=')(\d+)", str(error))
+        cause = os.strerror(int(of_system[1])) if of_system else str(error)[:200]
+        problem = f"cannot write a checkpoint ({cause}). The same command resumes"
         raise OSError(0, problem, str(folder)) from error
     saved = folder / str(checkpoint.history.step)
     checksums.record(saved, saved / _SUMS)
