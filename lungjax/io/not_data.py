@@ -78,7 +78,7 @@ def _is_table_of_ours(file: Path) -> bool:
         table = tables.read(file, _rate)
     except InputError:
         return False
-    if not table.header:
+    if not (table.header and _rate(table.header.cells)):  # JSON always has a header.
         return any(_SCREEN[:15] in " ".join(row.cells) for row in table.rows[-1:])
     headings = [cell.lower() for cell in table.header.cells]
     if _rate(headings) > 1:

@@ -82,6 +82,7 @@ def test_an_output_that_is_named_is_read_with_a_notice(data, write):
 @only_folders
 def test_a_users_table_with_headings_like_ours_is_read(data, write):
     write(data / "a.csv", "file,duration,label,p_age,p_sex,predicted\nnormal/a.wav,3,odd,1,F,x")
+    write(data / "notes.json", '[{"fold": 1}]')
     assert labels(data).annotated.event_labels == {"odd": 1}
 
 
