@@ -5,14 +5,11 @@ from dataclasses import replace
 
 from lungjax.settings import Settings, require
 from lungjax.tasks.base import Task
+from tfds_builders.manifest.rows import NO_LABELS
 
 NORMAL_NAMES = ("normal", "healthy", "n", "none", "negative", "control", "clear", "vesicular")
 """What a manifest's normal class may be called without being named in the config."""
 ADVICE = "For your own labels, use --config=finetune."
-_NO_LABELS = (
-    "No row of the manifest has a label. Label some rows, or name the column of labels with "
-    "--columns=label=HEADING. To classify the recordings, use `lungjax predict`."
-)
 
 
 class ManifestTask(Task):
@@ -22,7 +19,7 @@ class ManifestTask(Task):
 
     def with_labels(self, labels: Collection[str], normal: str = "") -> Task:
         if "" in labels and "" not in self.unlabelled:  # The user keeps rows without a label.
-            require(len(labels) > 1, _NO_LABELS)
+            require(len(labels) > 1, NO_LABELS)
             return replace(self, unlabelled=(*self.unlabelled, "")).with_labels(labels, normal)
         labels = [label for label in labels if label not in self.unlabelled]
         if self.classes:  # A trained model's: the labels must be among them, however spelt.

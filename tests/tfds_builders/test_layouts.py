@@ -283,3 +283,5 @@ def test_a_manifest_with_no_label_at_all(make, read):
     found = {label for own in labels(read("unlabelled=keep")).values() for label in own}
     with pytest.raises(InputError, match="No row of the manifest has a label"):
         OWN.with_labels(found)
+    with pytest.raises(InputError, match="No row of the manifest has a label"):
+        read()

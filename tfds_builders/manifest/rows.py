@@ -24,6 +24,10 @@ SPLITS = {
 }
 MAX_FAULTS = 50
 MAX_NAMED = 20
+NO_LABELS = (
+    "No row of the manifest has a label. Label some rows, or name the column of labels with "
+    "--columns=label=HEADING. To classify the recordings, use `lungjax predict`."
+)
 
 _NO_VALUE = re.compile(rf"{BLANK.pattern}|\?+|#(n/a|nv|#+|[a-z/0]+[!?])", re.I)  # Or an error.
 _STATE_LENGTH = (".wav", ".flac", ".aif", ".aiff")  # Others are checked when they are decoded.
@@ -79,6 +83,7 @@ def listing(
     if faults:
         beyond = any(reading.BEYOND in fault for fault in faults)
         advice = [clips.ADVICE] * (beyond and len(stretches) > 1)
+        advice += [NO_LABELS] * all(row.label == "" and not row.fault for row in rows)
         more = [f"... and {len(faults) - MAX_FAULTS} more."] * (len(faults) > MAX_FAULTS)
         shown = [fault.replace(f"{source}, ", "") for fault in faults[:MAX_FAULTS]]
         count = f"{source}: {len(faults)} faults:"
