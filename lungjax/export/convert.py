@@ -30,6 +30,7 @@ LINEAR = (
     *("broadcast_in_dim", "reshape", "squeeze", "transpose"),
 )
 """Operations that treat real and imaginary parts alike."""
+EXTREMES = {"reduce_window_max": (lax.max, -np.inf), "reduce_window_min": (lax.min, np.inf)}
 
 
 class Complex(NamedTuple):
@@ -95,11 +96,21 @@ def _evaluate(closed: core.ClosedJaxpr, inputs: Sequence) -> list:
         is_whole = _is_complex(variable) and not isinstance(value, Complex)
         return _constant(value) if is_whole else value
 
-    for equation in jaxpr.eqns:
+    for equation in _needed(jaxpr):
         outputs = _apply(equation, [read(variable) for variable in equation.invars])
         outputs = outputs if equation.primitive.multiple_results else [outputs]
         known.update(zip(equation.outvars, outputs, strict=True))
     return [read(variable) for variable in jaxpr.outvars]
+
+
+def _needed(jaxpr: core.Jaxpr) -> list[core.JaxprEqn]:
+    """The equations that the outputs depend on. `nn.RNN` makes random keys that it never uses."""
+    used, needed = set(map(id, jaxpr.outvars)), []
+    for equation in reversed(jaxpr.eqns):
+        if used.intersection(map(id, equation.outvars)):
+            used.update(map(id, equation.invars))
+            needed.append(equation)
+    return needed[::-1]
 
 
 def _apply(equation: core.JaxprEqn, inputs: list) -> Any:
@@ -118,6 +129,8 @@ def _apply(equation: core.JaxprEqn, inputs: list) -> Any:
     if name == "unstack":
         (x,), axis = inputs, settings["axis"]
         return [lax.index_in_dim(x, i, axis, keepdims=False) for i in range(x.shape[axis])]
+    if name in EXTREMES and set(settings["base_dilation"]) == {1}:
+        return _window_extreme(inputs[0], *EXTREMES[name], settings)
     if not any(map(_is_complex, (*equation.invars, *equation.outvars))):
         return bind(*inputs)
 
@@ -135,6 +148,17 @@ def _apply(equation: core.JaxprEqn, inputs: list) -> Any:
     if name == "fft" and len(settings["fft_lengths"]) == 1:
         return _fft(pairs[0], settings["fft_type"], *settings["fft_lengths"])
     raise NotImplementedError(f"'{name}' of complex numbers has no conversion")
+
+
+def _window_extreme(x: jax.Array, pick: Callable, blank: float, settings: dict) -> jax.Array:
+    """Pooling as slices, one axis after another. jax2onnx mistakes the axes of a map."""
+    x = jnp.pad(x, settings["padding"], constant_values=blank) if np.any(settings["padding"]) else x
+    each = (settings[f"window_{name}"] for name in ("dimensions", "strides", "dilation"))
+    for axis, (size, stride, gap) in enumerate(zip(*each, strict=True)):
+        length = x.shape[axis] - gap * (size - 1)
+        places = (lax.slice_in_dim(x, k * gap, k * gap + length, stride, axis) for k in range(size))
+        x = functools.reduce(pick, places)
+    return x
 
 
 def _is_complex(variable: Any) -> bool:

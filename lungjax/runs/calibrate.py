@@ -18,7 +18,7 @@ from lungjax.io.urls import is_url, locate
 from lungjax.settings import require
 from lungjax.tasks.items import UNLABELLED
 from lungjax.tasks.joint import JointTask
-from lungjax.tasks.manifest import ADVICE, OWN, testing_task
+from lungjax.tasks.manifest import OWN, testing_task
 from lungjax.tasks.pooling import Calibration, shift_calibration
 
 
@@ -52,7 +52,12 @@ def calibrate(
     taken = folder.exists() or folder.is_symlink()
     require(not taken, f"{folder}: already exists. Choose another --out.")
     check_folder(folder)
-    require(isinstance(old.task, JointTask), f"{model}: has no calibration to change. {ADVICE}")
+    require(
+        isinstance(old.task, JointTask),
+        f"{model}: has no calibration to change, unlike the bundled models. To adapt it, train it "
+        f"further on your recordings: lungjax --config=finetune --config.init_from={model} "
+        f"--data={data}",
+    )
     require(tuple(corpora_in(data)) == OWN.corpora, f"{data}: is a corpus. Give a manifest.")
     dataset = load_dataset(testing_task(old.task, OWN.corpora), data, old.front_end, "", columns)
     for warning in (warning for each in dataset.corpora.values() for warning in each.warnings):

@@ -43,5 +43,7 @@ def test_unusable_labels_are_refused(manifest, tmp_path, labels, message):
 
 
 def test_a_model_without_a_calibration_is_refused(manifest, tiny_run, tmp_path):
-    with pytest.raises(lungjax.InputError, match=r"no calibration to change.*finetune"):
+    with pytest.raises(
+        lungjax.InputError, match=r"no calibration to change.*finetune --config.init_from"
+    ):
         lungjax.calibrate(manifest((0, "normal")), tmp_path / "mine", tiny_run)
