@@ -10,7 +10,7 @@ import sys
 
 import numpy as np
 
-from lungjax.reporting.studies import read_studies
+from lungjax.evaluation.studies import read_studies
 from lungjax.tasks import TASKS
 
 RECORDINGS = np.array([35, 810, 75])  # Healthy, chronic and non-chronic.

@@ -4,9 +4,10 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from lungjax.evaluation.scores import Result, never_predicted
+from lungjax.evaluation.studies import read_studies
+from lungjax.evaluation.systems import System, figures
 from lungjax.reporting.blocks import cell
-from lungjax.reporting.figures import baseline_columns, duration, figures
-from lungjax.reporting.studies import System, read_studies
+from lungjax.reporting.titles import baseline_columns, duration
 
 HERE = Path(__file__).parent
 STUDIES = ("reproduce", "conv_cbam_deit", "baselines", "stethonet", "stethonet_sprsound")
@@ -53,7 +54,7 @@ def rows(task: str) -> list[str]:
         ranked.append((f"[`{name}`](results.md#{study})", *cells, duration(found["seconds"])))
         without_audio = baseline_columns(found) | without_audio
     ranked += [
-        (f"no audio: the {name} alone", score, *[None] * 6) for name, score in without_audio.items()
+        (f"no audio: the {name}", score, *[None] * 6) for name, score in without_audio.items()
     ]
     return [f"| {' | '.join(map(cell, row))} |" for row in sorted(ranked, key=lambda r: -r[1])]
 

@@ -20,8 +20,8 @@ from lungjax.io.plugins import import_code
 from lungjax.training.stopping import DivergedError, PreemptedError, interruptible
 
 COMMANDS = (
-    *("train", "sweep", "report", "list", "audit"),
-    *("evaluate", "predict", "calibrate", "score", "export"),
+    *("train", "sweep", "report", "compare", "list", "audit"),
+    *("evaluate", "predict", "calibrate", "splits", "score", "export"),
 )
 _MODULES = {"list": "listing"}  # A submodule called `list` would hide the built-in here.
 

@@ -50,8 +50,10 @@ def add_embed_audio(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def add_experiment(parser: argparse.ArgumentParser, config_help: str) -> None:
-    parser.add_argument("--config", required=True, help=config_help)
+def add_experiment(
+    parser: argparse.ArgumentParser, config_help: str, required: bool = True
+) -> None:
+    parser.add_argument("--config", required=required, help=config_help)
     parser.add_argument(
         "--config.KEY",
         dest="overrides",

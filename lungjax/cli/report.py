@@ -1,4 +1,4 @@
-"""Compare runs and sweeps: means over seeds, paired differences, tables for a paper."""
+"""Compare runs and sweeps: means over seeds, verdicts, tables and figures for a paper."""
 
 import argparse
 
@@ -12,7 +12,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--out",
         metavar="PATH",
-        help="a .html, .md, .csv or .tex file, or .json for a result file (default: the screen)",
+        help="a .html, .md, .csv or .tex file; a .pdf, .svg or .png figure; or .json for a result "
+        "file (default: the screen)",
     )
     parser.add_argument(
         "--baseline",
@@ -20,10 +21,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="SYSTEM",
         help="what differences are taken from (default: the first of each table)",
     )
+    parser.add_argument(
+        "--specificity",
+        type=float,
+        default=90.0,
+        metavar="PERCENT",
+        help="test the threshold that gives this on the validation patients (default: 90)",
+    )
 
 
 def run(args: argparse.Namespace) -> int:
-    text = lungjax.report(args.paths, args.out, baseline=args.baseline)
+    text = lungjax.report(
+        args.paths, args.out, baseline=args.baseline, specificity=args.specificity
+    )
     if not args.out:
         print(text, end="")
     return 0

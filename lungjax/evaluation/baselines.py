@@ -8,14 +8,11 @@ from lungjax.data.dataset import Dataset
 from lungjax.data.splits import class_counts
 from lungjax.tasks import Task
 
-BASELINES = ("device_only_score", "recording_only_score", "patient_only_score")
-"""The fields of a result, in the order of `predict_without_audio`'s columns."""
-
 
 def predict_without_audio(
     dataset: Dataset, task: Task, train: np.ndarray, test: np.ndarray
 ) -> np.ndarray:
-    """`[test items, baselines]` classes, from the training labels of each item's group.
+    """`[test items, BASELINES]` classes, from the training labels of each item's group.
 
     A recording or a patient gives its commonest label. A device, whose commonest label is nearly
     always normal, gives the class that scores best. A group that was not trained on gives normal.

@@ -1,7 +1,7 @@
 """Tests trained models on the test set of their own protocol."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from jax.sharding import Mesh
@@ -9,12 +9,12 @@ from jax.sharding import Mesh
 from lungjax.config_files import RUN_FORMAT
 from lungjax.data.clips import Clips
 from lungjax.data.dataset import Dataset
-from lungjax.data.splits import Division, divide
+from lungjax.data.splits import Division, Tests, divide, make_folds
 from lungjax.evaluation import caveats
-from lungjax.evaluation.baselines import BASELINES, predict_without_audio
+from lungjax.evaluation.baselines import predict_without_audio
 from lungjax.evaluation.events import breathing_in, event_scores
 from lungjax.evaluation.predictions import Predictions, one_class_warnings, results
-from lungjax.evaluation.scores import auroc, summarize
+from lungjax.evaluation.scores import BASELINES, auroc, summarize
 from lungjax.inference.classifier import Classifier
 from lungjax.inference.network import PatchOutputs
 from lungjax.settings import Settings
@@ -28,16 +28,16 @@ class Tested:
 
     Attributes:
         items: Their indices in the dataset.
-        probabilities: `[items, classes]`.
-        embeddings: `[items, size]`, each from the model of its own fold.
         baselines: `[items, baselines]` classes, predicted without the audio.
+        embeddings: `[items, size]`, each from the model of its own fold.
+        validation: The same for the validation items, whose splits are their folds.
     """
 
     predictions: Predictions
     items: np.ndarray
-    probabilities: np.ndarray
-    embeddings: np.ndarray
     baselines: np.ndarray
+    embeddings: np.ndarray | None = None
+    validation: "Tested | None" = None
 
 
 @dataclass(frozen=True)
@@ -55,41 +55,81 @@ def test(
     models: Sequence[Classifier], dataset: Dataset, clips: Clips, mesh: Mesh
 ) -> tuple[Settings, list[Tested]]:
     """The content of `metrics.json`, and each task's predictions. A model tests its own fold."""
-    origin, folds = models[0].origin, []
+    origin = models[0].origin
     protocol, divisions = _divisions(models, dataset)
-    for model, (training_set, tests) in divisions:
-        items = np.concatenate(list(tests.values()))
-        splits = np.repeat(list(tests), [len(part) for part in tests.values()])
-        folds.append(
-            TestedFold(model, training_set, items, splits, model.forward(clips, items, mesh))
-        )
-    tested = [each for task in dataset.task.tasks if (each := _tested(task, dataset, folds))]
 
-    overlap, seen = set[str](), 0
+    def run(model: Classifier, training_set: np.ndarray, parts: Tests) -> TestedFold:
+        items = np.concatenate(list(parts.values()))
+        splits = np.repeat(list(parts), [len(part) for part in parts.values()])
+        return TestedFold(model, training_set, items, splits, model.forward(clips, items, mesh))
+
+    folds = [run(model, *division) for model, division in divisions]
+    tested = [each for task in dataset.task.tasks if (each := _tested(task, dataset, folds))]
+    if origin.split.validation_share and all(len(fold.training_set) for fold in folds):
+        every = make_folds(dataset, origin.split)
+        held_out = []
+        for fold in folds:
+            number = fold.model.origin.fold
+            if len(items := every[number].validation):
+                held_out.append(run(fold.model, fold.training_set, {f"fold_{number}": items}))
+        validation = _tested(tested[0].predictions.task, dataset, held_out) if held_out else None
+        tested[0] = replace(tested[0], validation=validation)
+
+    seen = 0
     for fold in folds:
         digests = set(fold.model.origin.trained_on)
-        overlap |= set(dataset.patients[fold.training_set]) & set(dataset.patients[fold.items])
         seen += sum(dataset.items[i].recording.digest in digests for i in fold.items)
+    sets = [(fold.training_set, fold.items) for fold in folds]
+    scores = [m.origin.validation_score for m in models if m.origin.validation_score is not None]
+    return metrics_of(dataset, tested, sets, protocol, origin.synthetic, seen) | {
+        "size": origin.size,
+        "validation_score": round(sum(scores) / len(scores), 2) if scores else None,
+        "events": _events(dataset, folds, mesh),
+    }, tested
+
+
+def metrics_of(
+    dataset: Dataset,
+    tested: Sequence[Tested],
+    folds: Sequence[tuple[np.ndarray, np.ndarray]],
+    protocol: str,
+    synthetic: bool = False,
+    seen: int | None = None,
+) -> Settings:
+    """What `metrics.json` can say of anyone's predictions.
+
+    Args:
+        folds: The training set and the test items of each.
+        synthetic: Whether the model was trained on synthetic data.
+        seen: How many test items are from recordings that it was trained on. By default, those
+            that the folds show.
+    """
+    patients = dataset.patients
+    overlap = sorted(
+        {p for train, test in folds for p in set(patients[train]) & set(patients[test])}
+    )
+    if seen is None:
+        digests = np.array([item.recording.digest for item in dataset.items])
+        seen = sum(int(np.isin(digests[test], digests[train]).sum()) for train, test in folds)
     flags = {
-        "synthetic": dataset.synthetic or origin.synthetic,
+        "synthetic": dataset.synthetic or synthetic,
         "complete": dataset.complete,
         "patients_overlap": bool(overlap) or not dataset.knows_patients,
     }
     found = [result | flags for each in tested for result in _with_baselines(each)]
-    scores = [m.origin.validation_score for m in models if m.origin.validation_score is not None]
-    warnings = caveats.warnings(dataset, flags["synthetic"], sorted(overlap), seen)
+    warnings = caveats.warnings(dataset, flags["synthetic"], overlap, seen)
     return {
         "format": RUN_FORMAT,
         **flags,
         "shared_patients": len(overlap),
         "protocol": protocol,
-        "size": origin.size,
-        "validation_score": round(sum(scores) / len(scores), 2) if scores else None,
+        "size": "",
+        "validation_score": None,
         "warnings": warnings + one_class_warnings(found),
         "results": found,
         "devices": _by_device(dataset, tested[0]),
-        "events": _events(dataset, folds, mesh),
-    }, tested
+        "events": [],
+    }
 
 
 def _with_baselines(tested: Tested) -> list[Settings]:
@@ -108,10 +148,11 @@ def _by_device(dataset: Dataset, tested: Tested) -> list[Settings]:
     for name in names if len(names) > 1 else ():
         rows = pooled & (devices == name)
         labels, patients = every.labels[rows], dataset.patients[tested.items[rows]]
+        given = every.probabilities
         found.append(
             {"device": name.removesuffix("/")}
             | summarize(every.task, labels, every.predicted[rows], patients)
-            | {"auroc": auroc(every.task, labels, tested.probabilities[rows])}
+            | {"auroc": None if given is None else auroc(every.task, labels, given[rows])}
         )
     return found
 
@@ -139,11 +180,11 @@ def _tested(task: Task, dataset: Dataset, folds: Sequence[TestedFold]) -> Tested
         rows, labels = dataset.part(task, fold.items)
         probabilities, predicted = fold.model.pool(fold.outputs, task)
         alone = predict_without_audio(dataset, task, fold.training_set, fold.items)
-        every = fold.items, fold.splits, predicted, probabilities, fold.outputs.embeddings, alone
+        every = fold.items, fold.splits, predicted, probabilities, alone, fold.outputs.embeddings
         columns.append([labels, *(column[rows] for column in every)])
     labels, items, splits, predicted, *rest = map(np.concatenate, zip(*columns, strict=True))
     predictions = Predictions(task, labels, predicted, splits, dataset.patients[items], rest[0])
-    return Tested(predictions, items, *rest) if len(items) else None
+    return Tested(predictions, items, rest[1], rest[2]) if len(items) else None
 
 
 def _events(dataset: Dataset, folds: Sequence[TestedFold], mesh: Mesh) -> list[Settings]:

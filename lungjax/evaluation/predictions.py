@@ -44,14 +44,15 @@ class Predictions:
     def by_patient(self) -> "Predictions":
         """One row per patient, with the majority of their items' labels and predictions."""
         assert self.patients is not None
-        names, firsts = np.unique(self.patients, return_index=True)
+        names, firsts, sizes = np.unique(self.patients, return_index=True, return_counts=True)
+        owned = np.split(np.argsort(self.patients, kind="stable"), sizes.cumsum()[:-1])
         labels, predicted = (
-            np.array([majority(column[self.patients == name]) for name in names])
+            np.array([majority(column[rows]) for rows in owned])
             for column in (self.labels, self.predicted)
         )
         means = self.probabilities
         if means is not None:
-            means = np.array([means[self.patients == name].mean(axis=0) for name in names])
+            means = np.array([means[rows].mean(axis=0) for rows in owned])
         return Predictions(self.task, labels, predicted, self.splits[firsts], names, means)
 
     def parts(self) -> Iterator[tuple[str, np.ndarray]]:
@@ -94,11 +95,12 @@ def one_class_warnings(results: list[Result]) -> list[str]:
     warnings = []
     for result in (r for r in results if r["split"] == "test" and r["items"] > 1):
         used = np.flatnonzero(np.sum(result["confusion"], axis=0))
+        classes = result.get("classes") or [f"class {i}" for i in range(len(result["confusion"]))]
         where = f"{result['task']}, by {result['unit']}"
         if len(used) == 1:
-            always = f"Every prediction is '{result['classes'][used[0]]}'"
+            always = f"Every prediction is '{classes[used[0]]}'"
             warnings.append(f"{always} in {where}: that Score shows no skill.")
         elif missed := never_predicted(result["confusion"]):
-            names = ", ".join(f"'{result['classes'][index]}'" for index in missed)
+            names = ", ".join(f"'{classes[index]}'" for index in missed)
             warnings.append(f"Never predicted in {where}, though in its test set: {names}.")
     return list(dict.fromkeys(warnings))

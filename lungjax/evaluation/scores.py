@@ -1,5 +1,6 @@
 """The challenges' scores, in percent, from confusion matrices whose rows are the true classes."""
 
+import functools
 import warnings
 from typing import Any
 
@@ -11,12 +12,27 @@ from lungjax.tasks.sounds import findings
 
 Result = dict[str, Any]
 RESAMPLES = 2000
+MANY_PATIENTS = 5000
+"""Beyond this, patients with the same counts are drawn as one kind, to save memory and time."""
+BASELINES = ("device_only_score", "recording_only_score", "patient_only_score")
+"""The fields of a result that hold Scores with no audio."""
 
 
+@functools.lru_cache(maxsize=8)
 def patient_draws(patients: int) -> np.ndarray:
     """`[RESAMPLES, patients]`: how often each is drawn. Every interval uses the same draws."""
     even = np.full(patients, 1 / patients)
-    return np.random.default_rng(0).multinomial(patients, even, RESAMPLES)
+    return np.random.default_rng(0).multinomial(patients, even, RESAMPLES).astype(np.int16)
+
+
+def resampled(counts: np.ndarray) -> np.ndarray:
+    """`[patients, ...]` counts to `[RESAMPLES, ...]` sums over patients, drawn with replacement."""
+    if len(counts) <= MANY_PATIENTS:
+        return np.tensordot(patient_draws(len(counts)).astype(float), counts, 1)
+    kinds, alike = np.unique(counts, axis=0, return_counts=True)
+    rng = np.random.default_rng(0)
+    draws = (rng.multinomial(len(counts), alike / len(counts)) for _ in range(RESAMPLES))
+    return np.array([np.tensordot(draw, kinds, 1) for draw in draws])
 
 
 def interval(
@@ -32,7 +48,7 @@ def interval(
     size = len(task.classes)
     matrices = np.zeros((len(names), size, size))
     np.add.at(matrices, (patient, labels, predicted), 1)
-    scores, _, _ = task.scores(np.tensordot(patient_draws(len(names)), matrices, 1))
+    scores, _, _ = task.scores(resampled(matrices))
     return [rounded(bound) for bound in np.nanpercentile(scores, [2.5, 97.5])]
 
 
@@ -42,11 +58,7 @@ def summarize(
     """Every figure that is reported for one set of predictions. What is undefined is None."""
     matrix = confusion(task, labels, predicted)
     score, sensitivity, specificity = task.scores(matrix)
-    right, items, given = np.diag(matrix), matrix.sum(axis=1), matrix.sum(axis=0)
-    recall, others = percent(right, items), len(labels) - items
-    rejection = percent(others - (given - right), others)[items > 0]
-    with warnings.catch_warnings(action="ignore"):  # The mean of nothing is NaN, as wanted.
-        macro = [np.nanmean(x) for x in (recall, rejection, percent(2 * right, items + given))]
+    means, recall = class_means(matrix), percent(np.diag(matrix), matrix.sum(axis=1))
     return {
         "items": len(labels),
         "patients": None if patients is None else len(set(patients)),
@@ -54,17 +66,32 @@ def summarize(
         "sensitivity": rounded(sensitivity),
         "specificity": rounded(specificity),
         "interval": None if patients is None else interval(task, labels, predicted, patients),
-        "accuracy": rounded(100 * right.sum() / len(labels)),
-        "macro_f1": rounded(macro[2]),
+        "accuracy": rounded(means["accuracy"]),
+        "macro_f1": rounded(means["macro_f1"]),
         "recall": dict(zip(task.classes, map(rounded, recall), strict=True)),
         "one_vs_rest": {
-            "sensitivity": rounded(macro[0]),
-            "specificity": rounded(macro[1]),
-            "mean": rounded((macro[0] + macro[1]) / 2),
+            "sensitivity": rounded(means["recall"]),
+            "specificity": rounded(means["rejection"]),
+            "mean": rounded(means["one_vs_rest"]),
         },
         "classes": list(task.classes),
         "confusion": matrix.tolist(),
     }
+
+
+def class_means(matrix: Any) -> dict[str, float]:
+    """The figures of a confusion matrix that treat all classes alike. Undefined ones are NaN."""
+    right, items, given = np.diag(matrix), np.sum(matrix, axis=1), np.sum(matrix, axis=0)
+    others = items.sum() - items
+    by_class = {
+        "recall": percent(right, items),
+        "rejection": percent(others - (given - right), others)[items > 0],
+        "macro_f1": percent(2 * right, items + given),
+    }
+    with warnings.catch_warnings(action="ignore"):  # The mean of nothing is NaN, as wanted.
+        means = {name: float(np.nanmean(values)) for name, values in by_class.items()}
+    accuracy = float(100 * right.sum() / items.sum())
+    return means | {"accuracy": accuracy, "one_vs_rest": (means["recall"] + means["rejection"]) / 2}
 
 
 def auroc(task: Task, labels: np.ndarray, probabilities: np.ndarray) -> dict[str, float | None]:
@@ -84,6 +111,9 @@ def never_predicted(matrix: Any) -> list[int]:
 
 
 def _area(positive: np.ndarray, values: np.ndarray) -> float | None:
-    from sklearn.metrics import roc_auc_score
-
-    return round(float(roc_auc_score(positive, values)), 4) if 0 < positive.mean() < 1 else None
+    """The share of pairs, of an item inside and one outside, that are in order. Ties count half."""
+    if positive.all() or not positive.any():
+        return None
+    outside = np.sort(values[~positive])
+    below = [np.searchsorted(outside, values[positive], side) for side in ("left", "right")]
+    return round(float(np.mean(below) / len(outside)), 4)

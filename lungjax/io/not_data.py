@@ -27,7 +27,7 @@ _NO_SIGNAL = "no usable signal"
 _CLUE = re.compile(r"\bp_|predicted|fold|test_set|breaths_per_minute", re.I)
 _JSON = re.compile(
     r'\s*(\[\s*\{\s*"file":.*?"duration":.*?"label":.*?"probabilities":\s*\{'  # `predict`
-    r'|\{\s*"format":\s*\d+,\s*"(systems|source|protocol|synthetic|task|config|stages)"'
+    r'|\{\s*"format":\s*\d+,\s*"(commands|systems|source|protocol|synthetic|task|config|stages)"'
     r'|\{\s*"corpora":\s*\[)',  # `audit`
     re.DOTALL,
 )

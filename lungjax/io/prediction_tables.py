@@ -20,8 +20,9 @@ HEADINGS = {
     "patient": ("patientid", columns.PATIENT),
     "split": (),
     "task": (),
+    "item": (),
+    "set": (),
 }
-_NEEDED = ("label", "predicted")
 
 
 @dataclasses.dataclass(frozen=True)
@@ -51,25 +52,28 @@ class PredictionTable:
         return [*self.notes, *columns.unused_warning([h for h in unused if h not in used])]
 
 
-def read(path: Path, given: Columns, is_class: Callable[[str], bool]) -> PredictionTable:
+def read(
+    path: Path, given: Columns, is_class: Callable[[str], bool], needed: Sequence[str]
+) -> PredictionTable:
     """Reads the table. Two or three columns need no header: label, predicted and patient.
 
     Args:
         given: The user's `--columns`.
         is_class: Whether a cell is known to name a class, and so is no heading.
+        needed: The columns that it must have.
     """
     columns.check(given, HEADINGS)
     named = columns.by_heading(given)
 
     def rate(cells: Sequence[str]) -> int:
         found = columns.match(cells, HEADINGS, named)
-        return all(name in found for name in _NEEDED)
+        return all(name in found for name in needed)
 
     table = tables.read(path, rate)
     header, rows, notes = table.header, table.rows, columns.unused_warning((), table.other_sheets)
     if rows and not header:
         rows = tables.without_titles(rows)
-        if named or _is_header(rows, is_class):
+        if named or "item" in needed or _is_header(rows, is_class):
             header, *rows = rows
         else:
             header = columns.numbered(rows)
@@ -79,7 +83,7 @@ def read(path: Path, given: Columns, is_class: Callable[[str], bool]) -> Predict
     if not (header and rows):
         raise InputError(f"{path}: holds no predictions.")
     positions = columns.positions(header, columns.match(header.cells, HEADINGS, given), given)
-    if lacking := [name for name in _NEEDED if name not in positions]:
+    if lacking := [name for name in needed if name not in positions]:
         raise columns.missing(header, lacking)
     if not given:  # Joined files repeat their header.
         rows = [row for row in rows if row.cells != header.cells] or rows
@@ -107,5 +111,5 @@ def _by_position(rows: Sequence[Row]) -> dict[str, str]:
             "--columns='label=#1,predicted=#2' if it is an item."
         )
     if not 2 <= len(first.cells) <= 3 or not all(first.cells):
-        raise columns.missing(first, _NEEDED)
+        raise columns.missing(first, ("label", "predicted"))
     return {name: f"#{i}" for i, name in enumerate(list(HEADINGS)[: len(first.cells)], 1)}

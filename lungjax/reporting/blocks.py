@@ -1,11 +1,18 @@
 """The parts that a report is made of, whatever its format. Only HTML shows the pictures."""
 
+import contextlib
 import math
+import os
+import urllib.parse
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Literal
 
 import numpy as np
+
+from lungjax.evaluation.systems import System
+from lungjax.io.urls import is_url
 
 
 @dataclass(frozen=True)
@@ -16,18 +23,26 @@ class Heading:
 @dataclass(frozen=True)
 class Text:
     text: str
-    kind: Literal["plain", "warning", "command"] = "plain"
+    kind: Literal["plain", "warning", "command", "verdict"] = "plain"
 
 
 @dataclass(frozen=True)
 class Table:
-    """Its first `left` columns are text, and the others numbers. A `folded` one starts closed."""
+    """Its first `left` columns are text, and the others numbers.
+
+    Attributes:
+        folded: Whether it starts closed on a page, and is left out on the screen.
+        notes: The warnings that go with its figures.
+        legend: How to read it, for a format in which it may float away from the text.
+    """
 
     caption: str
     header: list[str]
     rows: list[list[str]]
     left: int = 1
     folded: bool = False
+    notes: Sequence[str] = ()
+    legend: str = ""
 
 
 @dataclass(frozen=True)
@@ -96,21 +111,27 @@ class Estimate:
 
 @dataclass(frozen=True)
 class Estimates:
-    """A row for each value of a swept field."""
+    """A row for each system, or for each value of a swept `field`."""
 
     caption: str
     axis: Axis
     rows: list[Estimate]
+    field: str = ""
 
 
 @dataclass(frozen=True)
 class Sound:
-    """A spectrogram and perhaps its audio, both in base 64: a PNG and a WAV."""
+    """A spectrogram and perhaps its audio, both in base 64: a PNG and a WAV.
+
+    Attributes:
+        span: The seconds of the recording at its left and right edges.
+    """
 
     caption: str
     remark: str
     image: str
     audio: str
+    span: tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -120,7 +141,28 @@ class Cards:
     cards: list[Matrix | Plot | Estimates | Sound | Table]
 
 
-Block = Heading | Text | Table | Tiles | Cards
+@dataclass(frozen=True)
+class Links:
+    """For each system's name, the title and the relative address of each run's page."""
+
+    rows: dict[str, list[tuple[str, str]]]
+
+    @classmethod
+    def between(cls, page: Path, systems: Sequence[System]) -> "Links":
+        rows: dict[str, list[tuple[str, str]]] = {}
+        for system, run in ((each, one) for each in systems for one in each.runs):
+            with contextlib.suppress(ValueError):  # They are on different drives.
+                if run.folder and is_url(run.folder) == is_url(page):
+                    way = os.path.relpath(
+                        str(run.folder / "report.html"), str(page.parent.resolve())
+                    )
+                    address = urllib.parse.quote(os.fsencode(way.replace(os.sep, "/")))
+                    title = run.name if run.seed is None else f"seed {run.seed}"
+                    rows.setdefault(system.name, []).append((title, address))
+        return cls(rows)
+
+
+Block = Heading | Text | Table | Tiles | Cards | Links
 
 
 def table(

@@ -10,7 +10,8 @@ import soundfile
 from lungjax import audio
 from lungjax.data.dataset import Dataset, Item
 from lungjax.evaluation.predictions import Predictions
-from lungjax.evaluation.scores import confusion, rounded
+from lungjax.evaluation.scores import confusion
+from lungjax.evaluation.systems import mean
 from lungjax.reporting.blocks import Axis, Plot, Series, Sound
 from lungjax.settings import Settings
 
@@ -19,11 +20,6 @@ MAP_POINTS = 300
 """The most that the t-SNE is given, since its time grows faster than their number."""
 LONGEST = 20.0
 """Seconds of an item that are drawn and embedded."""
-AGES = {2: "under 2", 6: "2 to 5", 18: "6 to 17", 65: "18 to 64", np.inf: "65 and over"}
-
-
-def age_group(age: float | None) -> str:
-    return next((name for limit, name in AGES.items() if age is not None and age < limit), "")
 
 
 def by_group(title: str, predictions: Predictions, groups: np.ndarray) -> list[Settings]:
@@ -32,7 +28,7 @@ def by_group(title: str, predictions: Predictions, groups: np.ndarray) -> list[S
     for name in dict.fromkeys(groups.tolist()):
         mask = groups == name
         matrix = confusion(predictions.task, predictions.labels[mask], predictions.predicted[mask])
-        figures = map(rounded, predictions.task.scores(matrix))
+        figures = (mean([float(each)]) for each in predictions.task.scores(matrix))
         row = {title: name or "unknown", "items": int(mask.sum())}
         row |= dict(zip(("Score", "Se", "Sp"), figures, strict=True))
         rows.append(row | {"acc.": float(100 * matrix.trace() / mask.sum())})
@@ -100,5 +96,7 @@ def sound(dataset: Dataset, item: Item, caption: str, embed_audio: bool) -> Soun
     if embed_audio:
         played = audio.resample(clip, rate, 8_000)
         soundfile.write(wave, 0.9 * played / max(abs(played).max(), 1e-9), 8_000, format="WAV")
-    remark = f"{item.recording.name}, {item.start:.1f} to {end:.1f} s"
-    return Sound(caption, remark, *(base64.b64encode(f.getvalue()).decode() for f in (image, wave)))
+    remark = f"{item.recording.name}, {item.start:.1f} to {item.end:.1f} s"
+    remark += f", of which the first {LONGEST:g} s are shown" * (end < item.end)
+    picture, sound = (base64.b64encode(file.getvalue()).decode() for file in (image, wave))
+    return Sound(caption, remark, picture, sound, (item.start, end))

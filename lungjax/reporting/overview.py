@@ -2,43 +2,25 @@
 
 import statistics
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
+from lungjax.evaluation import caveats
+from lungjax.evaluation.rankings import by_draws
 from lungjax.evaluation.scores import never_predicted
-from lungjax.io.cache import fingerprint
+from lungjax.evaluation.systems import System, figures, mean, task_title
 from lungjax.reporting.blocks import Table, cell, table
-from lungjax.reporting.figures import (
-    ONE_VS_REST,
-    baseline_columns,
-    duration,
-    figures,
-    grouped,
-    mean,
-    task_title,
-)
-from lungjax.reporting.studies import System
-from lungjax.settings import Settings, without
+from lungjax.reporting.titles import NO_AUDIO, baseline_columns, duration
+from lungjax.settings import Settings
 
-CAPTION = (
-    "All systems, each under its own protocol. The last three columns are Scores with no audio, "
-    "from the training labels of the same device, recording or patient."
-)
+ONE_VS_REST = " one-vs-rest"
+"""After a task's name, it marks a published figure as a mean of one-against-rest averages."""
+CAPTION = f"All systems, each under its own protocol. {NO_AUDIO}"
 
 
 def overview(systems: Sequence[System]) -> Table:
     """A row for each system and task. Draws of a split share their rows."""
     rows = [row for group in by_draws(systems) for row in _rows(group)]
-    return table(CAPTION, rows, left=3)
-
-
-def by_draws(systems: Sequence[System]) -> list[list[System]]:
-    """Groups of the systems that differ only by `split.seed`."""
-
-    def key(system: System) -> str:
-        split = without(system.config.get("split", {}), "seed")
-        return fingerprint(system.config | {"split": split}) if split else system.name
-
-    seeds = {system.config.get("split", {}).get("seed") for system in systems}
-    return grouped(systems, key) if len(seeds) > 1 else [[system] for system in systems]
+    return replace(table(CAPTION, rows, left=3), notes=caveats.conditions(systems))
 
 
 def _rows(draws: Sequence[System]) -> Iterator[Settings]:
@@ -49,7 +31,8 @@ def _rows(draws: Sequence[System]) -> Iterator[Settings]:
         found = [figures(system, result) for system, result in zip(draws, results, strict=True)]
         title, like = task_title(results[0]), results[0]
         classes = like.get("classes") or [f"class {i}" for i in range(len(like["confusion"]))]
-        missed = [classes[index] for index in never_predicted(like["confusion"])]
+        lost = {k for each in first.results_on(like) for k in never_predicted(each["confusion"])}
+        missed = [classes[index] for index in sorted(lost)]
         row: Settings = {"system": name, "protocol": first.runs[0].protocol, "task": title}
         row |= {"items": round(statistics.fmean(result["items"] for result in results))}
         row |= _scores(found, "score", first.published.get(title))

@@ -1,17 +1,22 @@
 """`report.html`: the page on which a run explains itself."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from lungjax import compat
 from lungjax.data.dataset import Dataset
+from lungjax.evaluation import screening
+from lungjax.evaluation.commands import OWN_CONFIG, run_command
 from lungjax.evaluation.evaluator import Tested
 from lungjax.evaluation.predictions import Predictions
+from lungjax.evaluation.scores import class_means
+from lungjax.evaluation.stored_runs import read_if_there, read_run, record_of
+from lungjax.evaluation.systems import System, is_seed_folder, mean, task_title
 from lungjax.io import outputs
 from lungjax.io.progress import say
-from lungjax.reporting import diagnostics
+from lungjax.reporting import breakdowns, diagnostics, plots, titles
 from lungjax.reporting.blocks import (
     Axis,
     Block,
@@ -25,15 +30,13 @@ from lungjax.reporting.blocks import (
     cell,
     table,
 )
-from lungjax.reporting.commands import train_command
-from lungjax.reporting.comparison import events_table
-from lungjax.reporting.figures import baseline_columns, split_title, task_title
 from lungjax.reporting.html import to_html
-from lungjax.reporting.runs import read_if_there
+from lungjax.reporting.score_tables import ONE_SEED
 from lungjax.settings import Settings
 
 MISTAKES = 6
 CURVE_POINTS = 200
+TO_HEAR = "To hear them: lungjax evaluate RUN --data=PATH --workdir=NEW --embed-audio"
 
 
 def write_report(
@@ -41,96 +44,129 @@ def write_report(
 ) -> None:
     """Writes the page, with details on the task of `tested`. A failure is only a warning."""
     try:
-        record, history = (read_if_there(folder / name) for name in ("config.json", "history.json"))
-        blocks = [*_scores(metrics), *_predictions(metrics, dataset, tested)]
-        blocks += [*_mistakes(dataset, tested, embed_audio), *_training(history.get("stages", {}))]
+        record, stages = record_of(folder), read_if_there(folder / "history.json").get("stages", {})
+        system = System(_name(folder, record), {}, [read_run(folder)[1]])
+        blocks = [*_scores(metrics, dataset), *_predictions(metrics, tested, system)]
+        blocks += _subgroups(tested, system)
+        if tested.predictions.probabilities is not None:
+            blocks += _mistakes(dataset, tested, embed_audio, has_model="scored" not in record)
+        blocks += _training(stages)
         if others := [result for result in metrics["results"][1:] if result["split"] == "test"]:
             blocks += [Heading("The other tasks"), Cards([_matrix(result) for result in others])]
-        name = read_if_there(folder / "evaluation.json").get("model", "A saved model")
-        if record:
-            name = record["config"]["model"]["name"]
-            command = train_command(compat.config_of(record), metrics["synthetic"])
-            blocks += [Heading("To repeat it"), Text(command, "command")]
-        about = f"Protocol {metrics['protocol']}, {metrics['size']} size. Figures are in percent."
-        page = to_html(f"{name} on {tested.predictions.task.name}", blocks, about)
+        command = run_command(record, metrics["synthetic"])
+        blocks += [Heading("To repeat it"), Text(command, "command")]
+        size = f", {metrics['size']} size" * bool(metrics["size"])
+        about = f"Protocol {metrics['protocol']}{size}. Figures are in percent."
+        page = to_html(f"{system.name} on {tested.predictions.task.name}", blocks, about)
         outputs.write(folder / "report.html", page, outputs.RUN)
     except Exception as error:
         say(f"Warning: the results are saved, but report.html could not be written: {error!r}")
 
 
-def _scores(metrics: Settings) -> Iterator[Block]:
-    first = metrics["results"][0]
+def _name(folder: Path, record: Settings) -> str:
+    """The config that the user named; or else the trial, or the model."""
+    if "config" not in record:
+        return record["model"]
+    if is_seed_folder(folder.name):
+        return f"{folder.resolve().parent.name}, seed {record['config']['seed']},"
+    config = record.get("command", {}).get("config", OWN_CONFIG)
+    return Path(config).stem if not config.endswith(".json") else record["config"]["model"]["name"]
+
+
+def _scores(metrics: Settings, dataset: Dataset) -> Iterator[Block]:
+    first, tasks, rows = (
+        metrics["results"][0],
+        {t.name: t for t in dataset.task.tasks},
+        list[Settings](),
+    )
+    for result in metrics["results"]:  # From the counts, so that nothing is rounded twice.
+        matrix = np.array(result["confusion"])
+        score, se, sp = (mean([float(each)]) for each in tasks[result["task"]].scores(matrix))
+        means = {name: mean([value]) for name, value in class_means(matrix).items()}
+        rows.append(
+            {"task": task_title(result), "set": titles.split_title(result), "Score": score}
+            | {"95% interval": result["interval"], "Se": se, "Sp": sp}
+            | {"accuracy": means["accuracy"], "macro F1": means["macro_f1"]}
+            | {"one-vs-rest": means["one_vs_rest"]}
+            | titles.baseline_columns(result)
+            | {"items": result["items"]}
+        )
     yield from (Text(warning, "warning") for warning in metrics["warnings"])
     interval = f"95%: {cell(first['interval'])}" if first["interval"] else "no interval"
-    without_audio = baseline_columns(first)
+    without_audio = titles.baseline_columns(first)
     best = max(without_audio, key=lambda group: without_audio[group] or 0)
     yield Tiles(
         [
-            ("Score", cell(first["score"]), interval),
-            ("Sensitivity", cell(first["sensitivity"]), "by exact class"),
-            ("Specificity", cell(first["specificity"]), f"of the class {first['classes'][0]}"),
-            ("No audio", cell(without_audio[best]), f"Score from the {best} alone"),
+            ("Score", cell(rows[0]["Score"]), interval),
+            ("Sensitivity", cell(rows[0]["Se"]), "by exact class"),
+            ("Specificity", cell(rows[0]["Sp"]), f"of the class {first['classes'][0]}"),
+            ("No audio", cell(without_audio[best]), f"Score from the {best}"),
             ("Validation", cell(metrics["validation_score"]), "on held-out patients"),
             ("Test items", cell(first["items"]), f"{first['unit']}s, {first['patients']} patients"),
         ]
     )
-    rows = [
-        {"task": task_title(result), "set": split_title(result), "Score": result["score"]}
-        | {"95% interval": result["interval"]}
-        | {"Se": result["sensitivity"], "Sp": result["specificity"]}
-        | {"accuracy": result["accuracy"], "macro F1": result["macro_f1"]}
-        | {"one-vs-rest": result["one_vs_rest"]["mean"]}
-        | baseline_columns(result)
-        | {"items": result["items"]}
-        for result in metrics["results"]
-    ]
     yield table("", [row for row in rows if not row["set"].startswith("fold_")], left=2)
+    yield Text(f"Se is sensitivity, and Sp specificity. {titles.NO_AUDIO} {ONE_SEED}")
     if folds := [row for row in rows if row["set"].startswith("fold_")]:
         yield table("Each fold", folds, left=2, folded=True)
-    areas = {name: f"{area:.2f}" for name, area in first["auroc"].items() if area is not None}
+    areas = {
+        titles.area_title(name, first["classes"]): f"{area:.2f}"
+        for name, area in (first["auroc"] or {}).items()
+        if area is not None
+    }
     if areas:
-        yield table("Area under the ROC curve, against the other classes", [areas], left=0)
+        joined = any(title.startswith("any") for title in areas)
+        remark = ". 'Any' joins the classes that hold that sound." * joined
+        yield table(f"Area under the ROC curve, against the other classes{remark}", [areas], left=0)
     if metrics["events"]:
-        yield events_table("Events in time", [metrics["events"]])
+        yield breakdowns.events_table("Events in time", [metrics["events"]])
 
 
-def _predictions(metrics: Settings, dataset: Dataset, tested: Tested) -> Iterator[Block]:
-    every, pooled = tested.predictions, _pooled(tested)
-    patients = dataset.patients[tested.items[pooled]]
-    predictions = Predictions(
-        every.task, every.labels[pooled], every.predicted[pooled], every.splits[pooled], patients
-    )
-    first = _matrix(metrics["results"][0])
-    confidence = tested.probabilities[pooled, predictions.predicted]
-    calibration = diagnostics.calibration_plot(
-        confidence, predictions.labels == predictions.predicted
-    )
-    yield Heading("The predictions")
-    yield Cards(
-        [first, calibration, *diagnostics.embedding_map(predictions, tested.embeddings[pooled])]
-    )
+def _predictions(metrics: Settings, tested: Tested, system: System) -> Iterator[Block]:
+    predictions = _pooled(tested)
+    cards: list[Matrix | Plot] = [_matrix(metrics["results"][0]), *plots.roc([system])]
+    if predictions.probabilities is not None:
+        confidence = np.take_along_axis(
+            predictions.probabilities, predictions.predicted[:, None], 1
+        )
+        right = predictions.labels == predictions.predicted
+        cards.append(diagnostics.calibration_plot(confidence[:, 0], right))
+    if tested.embeddings is not None:
+        cards += diagnostics.embedding_map(predictions, tested.embeddings[_rows(tested)])
+    yield from (Heading("The predictions"), Cards([*cards]))
+    yield from breakdowns.at_specificity([system])
+    if tested.embeddings is not None and not system.runs[0].operating_point:
+        yield Text(
+            f"The sensitivity at a specificity of {screening.SPECIFICITY:g}% needs normal items "
+            "among validation patients, to choose the threshold. See split.validation_share."
+        )
 
-    recordings = [dataset.items[index].recording for index in tested.items[pooled]]
-    devices = diagnostics.by_group("device", predictions, np.array([r.device for r in recordings]))
-    groups = np.array([diagnostics.age_group(r.age) for r in recordings])
-    order = [*diagnostics.AGES.values(), "unknown"]
-    ages = sorted(
-        diagnostics.by_group("age", predictions, groups), key=lambda r: order.index(r["age"])
-    )
-    people = diagnostics.by_group("patient", predictions, patients)
+
+def _subgroups(tested: Tested, system: System) -> Iterator[Block]:
+    predictions = _pooled(tested)
+    assert predictions.patients is not None
+    people = diagnostics.by_group("patient", predictions, predictions.patients)
     people.sort(key=lambda row: (row["acc."] - 100) * row["items"])
-    yield Heading("By device, age and patient")
     worst = [row for row in people[:5] if row["acc."] < 100]
-    groupings = {"Devices": devices, "Age in years": ages, "Patients with most mistakes": worst}
-    yield Cards([table(caption, rows) for caption, rows in groupings.items() if rows])
+    tables = [*breakdowns.by_subgroup([system])]
+    tables += [table("Patients with most mistakes", worst)] if worst else []
+    yield from (Heading("Whom it fails on"), Cards([*tables]))
+    yield Text("A group has a Score only if it has both normal and abnormal items.")
     yield table(f"All {len(people)} patients", people, folded=True)
 
 
-def _mistakes(dataset: Dataset, tested: Tested, embed_audio: bool) -> Iterator[Block]:
+def _mistakes(
+    dataset: Dataset, tested: Tested, embed_audio: bool, has_model: bool
+) -> Iterator[Block]:
     """The wrong predictions that left the true class least probable, one from a recording."""
-    predictions, rows = tested.predictions, _pooled(tested)
+    predictions, rows, probabilities = (
+        tested.predictions,
+        _rows(tested),
+        tested.predictions.probabilities,
+    )
+    assert probabilities is not None
     rows = rows[predictions.labels[rows] != predictions.predicted[rows]]
-    rows = rows[np.argsort(tested.probabilities[rows, predictions.labels[rows]], kind="stable")]
+    rows = rows[np.argsort(probabilities[rows, predictions.labels[rows]], kind="stable")]
     worst: dict[str, int] = {}
     for row in rows:
         worst.setdefault(dataset.items[tested.items[row]].recording.digest, row)
@@ -139,14 +175,14 @@ def _mistakes(dataset: Dataset, tested: Tested, embed_audio: bool) -> Iterator[B
         true, said = (
             predictions.task.classes[c[row]] for c in (predictions.labels, predictions.predicted)
         )
-        probability = tested.probabilities[row, predictions.predicted[row]]
-        caption = f"{true}, predicted {said} ({probability:.0%})"
+        caption = f"{true}, predicted {said} ({probabilities[row, predictions.predicted[row]]:.0%})"
         sounds.append(
             diagnostics.sound(dataset, dataset.items[tested.items[row]], caption, embed_audio)
         )
     yield Heading("The worst mistakes")
-    how = "" if embed_audio else " To hear them, add --embed-audio."
-    about = f"Where the true class was least probable. From 0 to 2 kHz.{how}"
+    about = "Where the true class was least probable." + f" {TO_HEAR}" * (
+        has_model and not embed_audio
+    )
     yield Text(about if sounds else "There are none.")
     yield Cards([*sounds])
 
@@ -182,6 +218,13 @@ def _matrix(result: Settings) -> Matrix:
     return Matrix(f"Confusion, {task_title(result)}", result["classes"], result["confusion"])
 
 
-def _pooled(tested: Tested) -> np.ndarray:
-    """The rows of the first result."""
+def _rows(tested: Tested) -> np.ndarray:
+    """Those of the first result."""
     return np.flatnonzero(next(tested.predictions.parts())[1])
+
+
+def _pooled(tested: Tested) -> Predictions:
+    rows, arrays = _rows(tested), vars(tested.predictions).items()
+    return replace(
+        tested.predictions, **{n: a[rows] for n, a in arrays if isinstance(a, np.ndarray)}
+    )

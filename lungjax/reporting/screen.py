@@ -42,7 +42,8 @@ def table_text(header: Sequence[str], rows: Iterable[Sequence[object]], left: in
 def print_metrics(metrics: Settings) -> None:
     """The results, the first one's confusion matrix, and the warnings."""
     results, first = metrics["results"], metrics["results"][0]
-    about = [f"{metrics[key]} {key}" for key in ("protocol", "size") if key in metrics]
+    about = [f"{metrics[key]} {key}" for key in ("protocol", "size") if metrics.get(key)]
+    about += [f"means of {first['seeds']} seeds"] if "seeds" in first else []
     print(f"\nScores in percent{''.join(f', {each}' for each in about)}\n")
     print_table(
         ["task", "split", "items", "Score", "95% interval", "Se", "Sp", "acc.", "F1"],
@@ -50,7 +51,7 @@ def print_metrics(metrics: Settings) -> None:
             [
                 result["task"] + (" by patient" if result["unit"] == "patient" else ""),
                 *(result[key] for key in ("split", "items", "score")),
-                result["interval"] and "{:.1f} to {:.1f}".format(*result["interval"]),
+                _bounds(result.get("interval_with_seeds", result["interval"])),
                 *(result[key] for key in ("sensitivity", "specificity", "accuracy", "macro_f1")),
             ]
             for result in results
@@ -58,6 +59,25 @@ def print_metrics(metrics: Settings) -> None:
         left=2,
     )
     print()
+    if "confusion" in first:
+        _print_details(metrics)
+    for warning in metrics["warnings"]:
+        print(f"Warning: {warning}")
+
+
+def print_comparison(found: Settings, names: Sequence[str]) -> None:
+    """What `lungjax.compare` returned."""
+    print(f"{found['sentence']}\n")
+    rows = zip("AB", names, found["seeds"], found["scores"], strict=True)
+    print_table(["", "system", "seeds", "Score"], rows, left=2)
+    print(f"\nVerdict: {found['verdict']}", end="")
+    print("." if found["p_value"] is None else f" (p = {found['p_value']:.2g}).")
+    for warning in found["warnings"]:
+        print(f"Warning: {warning}")
+
+
+def _print_details(metrics: Settings) -> None:
+    first = metrics["results"][0]
     print_table(
         ["true \\ predicted", *first["classes"], "recall"],
         (
@@ -67,23 +87,30 @@ def print_metrics(metrics: Settings) -> None:
     )
     print()
     if first.get("auroc"):
-        areas = (f"{name} {area:.2f}" for name, area in first["auroc"].items() if area is not None)
+        areas = (
+            f"{'any ' * (name not in first['classes'])}{name} {area:.2f}"
+            for name, area in first["auroc"].items()
+            if area is not None
+        )
         print(f"AUROC: {', '.join(areas) or '-'}")
     if "recording_only_score" in first:
         groups = ("recording", "patient", "device")
         scores = (f"{group} {figure(first[f'{group}_only_score'])}" for group in groups)
         print(f"Score with no audio, from the training labels of the same: {', '.join(scores)}\n")
     if metrics.get("devices"):
-        keys = ("device", "items", "score", "sensitivity", "specificity")
-        rows = ([each[key] for key in keys] for each in metrics["devices"])
-        print_table(["stethoscope", "items", "Score", "Se", "Sp"], rows)
+        keys = ("device", "items", "score", "interval", "sensitivity", "specificity")
+        devices = (each | {"interval": _bounds(each["interval"])} for each in metrics["devices"])
+        rows = ([each[key] for key in keys] for each in devices)
+        print_table(["stethoscope", "items", "Score", "95% interval", "Se", "Sp"], rows)
         print()
     if metrics.get("events"):
         header = ["events in time", "true", "found", "F-score", "error rate", "F1 at half overlap"]
         print_table(header, (list(scores.values()) for scores in metrics["events"]))
         print()
-    for warning in metrics["warnings"]:
-        print(f"Warning: {warning}")
+
+
+def _bounds(interval: Sequence[float] | None) -> str | None:
+    return "{:.1f} to {:.1f}".format(*interval) if interval else None
 
 
 def figure(value: object) -> str:

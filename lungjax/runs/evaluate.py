@@ -1,5 +1,6 @@
 """Tests a saved model, and writes the files of a test."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 from lungjax import devices
@@ -7,6 +8,9 @@ from lungjax.config_files import RUN_FORMAT
 from lungjax.data.dataset import Dataset, corpora_in, load_dataset
 from lungjax.data.feature_cache import cached_features
 from lungjax.evaluation.evaluator import Tested, test
+from lungjax.evaluation.items import item_rows
+from lungjax.evaluation.screening import fold_of
+from lungjax.evaluation.stored_runs import VALIDATION
 from lungjax.inference.saved_model import load_folds
 from lungjax.io import outputs
 from lungjax.io.storage import to_json
@@ -49,13 +53,8 @@ def evaluate(
         True
     """
     folder = None if workdir is None else locate(workdir)
-    for name in ("config.json", "metrics.json", "predictions.csv", "report.html"):
-        require(
-            not (folder and (folder / name).exists()),
-            f"{folder}: already holds {name}. Nothing was changed: choose another --workdir.",
-        )
     if folder:
-        outputs.check_folder(folder, inputs=[data])
+        require_no_results(folder, [data])
     models = load_folds(model)
     task = testing_task(models[0].task, corpora_in(data))
     dataset = load_dataset(task, data, models[0].front_end, columns=columns)
@@ -69,34 +68,41 @@ def evaluate(
     return metrics
 
 
+def require_no_results(folder: Path, inputs: Sequence[str | Path | None]) -> None:
+    """Refuses a folder that holds another test's files."""
+    for name in ("config.json", "metrics.json", "predictions.csv", "report.html", "seed_0"):
+        require(
+            not (folder / name).exists(),
+            f"{folder}: already holds {name}. Nothing was changed: choose another --workdir.",
+        )
+    outputs.check_folder(folder, inputs=inputs)
+
+
 def write_results(folder: Path, metrics: Settings, dataset: Dataset, tested: list[Tested]) -> None:
-    """Writes `task.json` and `predictions.csv`, then `metrics.json`, the sign of a finished run."""
-    rows = []
-    for each in tested:
-        predictions, classes = each.predictions, each.predictions.task.classes
-        if (
-            predictions.task.name == dataset.task.coarse
-        ):  # It only merges the rows of the fine task.
-            continue
-        for row, index in enumerate(each.items):
-            item = dataset.items[index]
-            rows.append(
-                {
-                    "task": predictions.task.name,
-                    "split": str(predictions.splits[row]),
-                    "recording": item.recording.name,
-                    "patient": item.patient,
-                    "start": round(item.start, 6),
-                    "end": round(item.end, 6),
-                    "label": classes[predictions.labels[row]],
-                    "predicted": classes[predictions.predicted[row]],
-                }
-                | {
-                    f"p_{c}": round(float(p), 6)
-                    for c, p in zip(classes, each.probabilities[row], strict=True)
-                }
-            )
-    task = to_json({"format": RUN_FORMAT} | describe(dataset.task))
-    outputs.write(folder / "task.json", task, outputs.RUN)
-    outputs.write(folder / "predictions.csv", to_csv(rows), outputs.RUN)
-    outputs.write(folder / "metrics.json", to_json(metrics), outputs.RUN)
+    """Writes the task and the predictions, and then `metrics.json`, the sign of a finished run."""
+    about = item_rows(dataset)
+    # The coarse task only merges the rows of the fine one.
+    own = [tested[0], *(t for t in tested[1:] if t.predictions.task.name != dataset.task.coarse)]
+    files = {
+        "task.json": to_json({"format": RUN_FORMAT} | describe(dataset.task)),
+        "predictions.csv": to_csv([row for each in own for row in _rows(each, about)]),
+    }
+    if validation := tested[0].validation:
+        rows = _rows(validation, about)
+        files[VALIDATION] = to_csv([row | {"fold": fold_of(row["split"])} for row in rows])
+    for name, text in (files | {"metrics.json": to_json(metrics)}).items():
+        outputs.write(folder / name, text, outputs.RUN)
+
+
+def _rows(tested: Tested, about: Sequence[Settings]) -> list[Settings]:
+    predictions, classes, rows = tested.predictions, tested.predictions.task.classes, []
+    for k, index in enumerate(tested.items):
+        row = {"task": predictions.task.name, "split": str(predictions.splits[k])}
+        row |= {key: about[index][key] for key in ("recording", "patient", "start", "end")}
+        row["label"] = classes[predictions.labels[k]]
+        row["predicted"] = classes[predictions.predicted[k]]
+        if predictions.probabilities is not None:
+            pairs = zip(classes, predictions.probabilities[k].tolist(), strict=True)
+            row |= {f"p_{name}": round(probability, 6) for name, probability in pairs}
+        rows.append(row | about[index])
+    return rows

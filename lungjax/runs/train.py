@@ -12,13 +12,15 @@ from ml_collections import ConfigDict
 
 from lungjax import compat, devices
 from lungjax.config import Experiment, Split, parse
-from lungjax.config_files import RUN_FORMAT, load_config, resolve, size_changes
-from lungjax.data.dataset import Dataset, load_dataset, task_on
+from lungjax.config_files import RUN_FORMAT, resolve, size_changes
+from lungjax.data.dataset import Dataset, load_dataset
 from lungjax.data.feature_cache import cached_features
 from lungjax.data.front_end import FrontEnd
 from lungjax.data.patches import fit_scale
 from lungjax.data.splits import Fold, make_folds
+from lungjax.evaluation.commands import given
 from lungjax.evaluation.evaluator import test
+from lungjax.evaluation.stored_runs import read_if_there
 from lungjax.inference.bundled import model_folder
 from lungjax.inference.classifier import Classifier, Origin
 from lungjax.inference.saved_model import load, save_unless_there
@@ -28,13 +30,13 @@ from lungjax.io.progress import say
 from lungjax.io.storage import to_json
 from lungjax.io.urls import locate
 from lungjax.reporting.run_page import write_report
-from lungjax.reporting.runs import read_if_there
+from lungjax.runs.code_digest import code_digest
 from lungjax.runs.evaluate import write_results
 from lungjax.runs.fitting import breathing_model, fitted
+from lungjax.runs.preparation import possible_split, with_defaults
 from lungjax.runs.workdir import Claim, claimed
-from lungjax.settings import Settings, flatten, require
+from lungjax.settings import Settings, flatten
 from lungjax.tasks import get_task
-from lungjax.tasks.manifest import ADVICE
 from lungjax.training.reuse import shared
 from lungjax.training.setup import asked_metadata, check, metadata_columns
 from lungjax.training.stages import FoldData, train_stage
@@ -85,10 +87,8 @@ def train(
     workdir = None if workdir is None else locate(workdir)
     if workdir:
         outputs.check_folder(workdir, inputs=[data])
-    config = config if isinstance(config, ConfigDict) else load_config(config)
-    size = size or config.get("size") or ("demo" if data is None else "paper")
-    overrides = _with_task_of_data(config, overrides, data)
-    experiment, about_size = _resolved(config, size, overrides, workdir)
+    loaded, size, settings = with_defaults(config, data, size, overrides)
+    experiment, about_size = _resolved(loaded, size, settings, workdir)
     inputs = shared("inputs", lambda: _checked_inputs(experiment, data))
     experiment = dataclasses.replace(experiment, split=inputs.split)
     identity: Settings = {"config": dataclasses.asdict(experiment)}
@@ -96,7 +96,8 @@ def train(
     if workdir is None:
         key = fingerprint(identity | {"config": experiment.identity()})
         workdir = Path("runs", f"{experiment.model['name']}-{size}-{key[:8]}")
-    with claimed(workdir, identity) as claim:
+    origin = {"command": given(config, size, overrides), "code": code_digest(experiment)}
+    with claimed(workdir, identity, origin) as claim:
         experiment = parse(claim.stored) if claim.stored else experiment
         _announce(experiment, inputs.dataset, inputs.folds, workdir)
         if about_size:
@@ -138,7 +139,7 @@ def _checked_inputs(experiment: Experiment, data: str | Path | None) -> _Inputs:
         check(experiment, mesh, task, source)
     front_end = FrontEnd(experiment.features, experiment.patches, experiment.cycles)
     dataset = load_dataset(task, data, front_end, experiment.normal, experiment.columns)
-    split = _possible_split(experiment.split, dataset)
+    split = possible_split(experiment.split, dataset)
     folds = make_folds(dataset, split)
     if needs_data:
         columns = (metadata_columns(experiment, dataset, fold, source) for fold in folds)
@@ -193,29 +194,6 @@ def _run(experiment: Experiment, inputs: _Inputs, claim: Claim, embed_audio: boo
         write_report(workdir, metrics, dataset, tested[0], embed_audio)
         claim.commit()
     return metrics
-
-
-def _with_task_of_data(
-    config: ConfigDict, overrides: Mapping[str, object], data: str | Path | None
-) -> Mapping[str, object]:
-    """Data with labels of its own replaces the config's task, unless the user has named one."""
-    if "task" in overrides:
-        return overrides
-    written = get_task(config.get("task"))
-    task = shared("task", lambda: task_on(written, data))
-    if task.name == written.name:
-        return overrides
-    cascade = f"This config is a cascade over {written.name}'s classes. {ADVICE}"
-    require(not config.get("classes"), cascade)
-    return {"task": task.name, **overrides}
-
-
-def _possible_split(split: Split, dataset: Dataset) -> Split:
-    unsplit = dataset.task.own_data and not any(i.recording.split for i in dataset.items)
-    if split.protocol != "official" or not unsplit:
-        return split
-    say("The data has no split column, so the protocol is patient_kfold.")
-    return dataclasses.replace(split, protocol="patient_kfold")
 
 
 def _fingerprint(folds: list[Fold]) -> str:

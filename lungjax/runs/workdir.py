@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import importlib.metadata
 import json
+import traceback
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
@@ -13,12 +14,16 @@ import lungjax
 from lungjax import compat, devices
 from lungjax.config import ROLES, parse
 from lungjax.config_files import RUN_FORMAT
+from lungjax.evaluation.stored_runs import ERROR
+from lungjax.io import outputs
 from lungjax.io.cache import cache_dir, fingerprint
 from lungjax.io.errors import InputError
+from lungjax.io.progress import say
 from lungjax.io.storage import read_json, to_json, write_text
 from lungjax.io.urls import is_url
-from lungjax.runs.bucket import working_copy
+from lungjax.runs.bucket import TakenOverError, working_copy
 from lungjax.settings import Settings, flatten, require
+from lungjax.training.stopping import PreemptedError
 
 OURS = (
     *("metrics.json", "predictions.csv", "history.json", "model", "checkpoints", "folds"),
@@ -44,11 +49,12 @@ class Claim:
 
 
 @contextlib.contextmanager
-def claimed(workdir: Path, identity: Settings) -> Iterator[Claim]:
+def claimed(workdir: Path, identity: Settings, origin: Settings | None = None) -> Iterator[Claim]:
     """Holds `workdir` for the run that `identity` describes, or refuses and changes nothing.
 
     Args:
         identity: The entries of `config.json` that a run must share to be the same one.
+        origin: Its other entries: the `command`, and a digest of the `code`.
     """
     identity = json.loads(to_json(identity))
     require(
@@ -60,7 +66,7 @@ def claimed(workdir: Path, identity: Settings) -> Iterator[Claim]:
 
         def hold() -> Settings | None:
             nonlocal claim
-            claim = stack.enter_context(_held(workdir, identity))
+            claim = stack.enter_context(_held(workdir, identity, origin or {}))
             return claim.stored
 
         stored = devices.on_writer(hold)
@@ -68,7 +74,7 @@ def claimed(workdir: Path, identity: Settings) -> Iterator[Claim]:
 
 
 @contextlib.contextmanager
-def _held(workdir: Path, identity: Settings) -> Iterator[Claim]:
+def _held(workdir: Path, identity: Settings, origin: Settings) -> Iterator[Claim]:
     _check(workdir / "config.json", identity)
     home = cache_dir() / "working" / fingerprint(str(workdir)) if is_url(workdir) else workdir
     home.mkdir(parents=True, exist_ok=True)
@@ -85,9 +91,32 @@ def _held(workdir: Path, identity: Settings) -> Iterator[Claim]:
             versions = {"lungjax": lungjax.__version__}
             versions |= {name: importlib.metadata.version(name) for name in LIBRARIES}
             about = {"format": RUN_FORMAT, **identity, compat.ORDERED: True, "versions": versions}
-            write_text(claim.folder / "config.json", to_json(about))
+            write_text(claim.folder / "config.json", to_json(about | origin))
+        code = read_json(claim.folder / "config.json", RUN_FORMAT).get("code")
+        if code not in (None, origin.get("code")):
+            say(
+                f"Warning: the code of this config's model, losses or input has changed since "
+                f"{workdir} began. To train the new code from the start, choose another --workdir."
+            )
         claim.commit()
-        yield claim
+        with _recording_failure(claim.folder / ERROR):
+            yield claim
+
+
+@contextlib.contextmanager
+def _recording_failure(file: Path) -> Iterator[None]:
+    """Leaves the cause of a crash where a report finds it."""
+    if file.is_file() and outputs.is_unchanged(file, outputs.RUN):
+        file.unlink()
+    try:
+        yield
+    except (PreemptedError, TakenOverError):
+        raise
+    except Exception as error:
+        with contextlib.suppress(OSError):  # A full disk may be the cause.
+            text = f"{str(error) or type(error).__name__}\n\n{traceback.format_exc()}"
+            outputs.write(file, text, outputs.RUN)
+        raise
 
 
 def _check(record: Path, identity: Settings) -> Settings | None:

@@ -7,8 +7,8 @@ from lungjax.config_files import RUN_FORMAT
 from lungjax.data.dataset import load_dataset, task_on
 from lungjax.data.front_end import FrontEnd
 from lungjax.data.splits import divide
+from lungjax.evaluation.stored_runs import ERROR, cause_of_failure, state
 from lungjax.io.storage import read_json, write_text
-from lungjax.reporting.runs import ERROR, state
 from lungjax.settings import require
 from lungjax.sweeps.plan import Trial
 from lungjax.tasks import get_task
@@ -58,4 +58,4 @@ def failure(run: Path) -> str:
     """Why a trial has not finished."""
     if state(run) != "failed":
         return "No process was left to finish it."
-    return (run / ERROR).read_text(encoding="utf-8", errors="replace").partition("\n\n")[0]
+    return cause_of_failure(run)

@@ -11,12 +11,13 @@ from ml_collections import ConfigDict
 from lungjax import compat
 from lungjax.config import parse
 from lungjax.config_files import RUN_FORMAT, bundled, resolve
+from lungjax.evaluation.commands import imports
+from lungjax.evaluation.stored_runs import RECORD
 from lungjax.io.cache import fingerprint
 from lungjax.io.errors import InputError
 from lungjax.io.progress import say
 from lungjax.io.storage import read_json, to_json, write_text
 from lungjax.io.urls import locate
-from lungjax.reporting.runs import RECORD
 from lungjax.settings import Settings, flatten, require
 from lungjax.sweeps.claims import Claims
 from lungjax.sweeps.folder import CANDIDATES
@@ -76,6 +77,7 @@ def write(workdir: Path, plan: Plan) -> None:
             "published": plan.sweep.published.get(system.system, {}),
             "config": _key(system),
             "seeds": sorted(t.seed for t in plan.trials if t.system == system.system),
+            "usual_seeds": system.own_seeds or plan.sweep.seeds,
             "settings": dataclasses.asdict(system.experiment()),
         }
         for system in plan.systems
@@ -86,6 +88,7 @@ def write(workdir: Path, plan: Plan) -> None:
             if here and begun:
                 here |= {
                     "config": there["config"],
+                    "usual_seeds": there.get("usual_seeds", here["usual_seeds"]),
                     "seeds": sorted({*there["seeds"], *here["seeds"]}),
                 }
             wanted = begun or not plan.sweep.config  # A plan from a record has no config.
@@ -93,6 +96,7 @@ def write(workdir: Path, plan: Plan) -> None:
                 systems.setdefault(name, there)
         record = {"format": RUN_FORMAT, "source": plan.source, "size": plan.size}
         record |= {"overrides": plan.overrides, "seeds": plan.sweep.seeds}
+        record |= {"imports": imports() or _read(workdir).get("imports", [])}
         record |= {"measure": plan.sweep.measure, "note": plan.sweep.note, "systems": systems}
         write_text(
             workdir / RECORD, to_json(record | ({"search": plan.search} if plan.search else {}))

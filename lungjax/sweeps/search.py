@@ -10,8 +10,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from lungjax.config_files import RUN_FORMAT
+from lungjax.evaluation.stored_runs import RECORD, read_if_there
 from lungjax.io.storage import read_json
-from lungjax.reporting.runs import RECORD, read_if_there
 from lungjax.settings import require, without
 from lungjax.sweeps import folder
 from lungjax.sweeps.plan import Plan, choose_trials

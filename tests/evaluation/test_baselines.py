@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from lungjax.data.dataset import Dataset, Item
-from lungjax.evaluation.baselines import BASELINES, by_group, commonest, predict_without_audio
-from lungjax.evaluation.scores import auroc, confusion, never_predicted
+from lungjax.evaluation.baselines import by_group, commonest, predict_without_audio
+from lungjax.evaluation.scores import BASELINES, auroc, confusion, never_predicted
 from lungjax.tasks import TASKS
 from tfds_builders.records import Recording
 

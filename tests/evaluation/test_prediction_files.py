@@ -62,3 +62,11 @@ def test_probabilities_give_the_auroc(score):
     (result,) = score("\n".join(["label,predicted,p_ill,p_normal", *rows]), "manifest")["results"]
     expected = sklearn.metrics.roc_auc_score(labels, ill)
     assert result["auroc"]["ill"] == pytest.approx(expected, abs=1e-4)
+
+
+@pytest.mark.parametrize("headings", ["P_NORMAL,P_Ill", "prob normal,prob ill", "p_0,p_1"])
+def test_probabilities_are_found_however_spelt_and_an_empty_one_is_named(score, headings):
+    text = f"label,predicted,{headings}\nnormal,ill,0.4,0.6\nill,ill,0.2,0.8"
+    assert score(text, "manifest")["results"][0]["auroc"]["ill"] == 1
+    (warning,) = (w for w in score(text.replace("0.2", ""), "manifest")["warnings"] if "AUROC" in w)
+    assert f"line 3: {headings.split(',')[0]} is ''" in warning

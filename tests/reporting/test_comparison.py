@@ -1,6 +1,5 @@
 import csv
 import dataclasses
-import json
 import re
 import shlex
 from pathlib import Path
@@ -10,54 +9,16 @@ import pytest
 
 from lungjax.cli.options import override
 from lungjax.config_files import load_config, resolve
-from lungjax.evaluation.predictions import Predictions, results
+from lungjax.evaluation import commands
+from lungjax.evaluation.intervals import patient_interval
+from lungjax.evaluation.studies import read_studies
 from lungjax.reporting.blocks import Table
-from lungjax.reporting.commands import train_command
 from lungjax.reporting.comparison import compare
-from lungjax.reporting.csv_text import to_csv
 from lungjax.reporting.formats import render
 from lungjax.reporting.overview import overview
-from lungjax.reporting.paired import mean_interval
-from lungjax.reporting.studies import read_studies
-from lungjax.tasks import get_task
+from tests.written_runs import LABELS, answers_with, score, write_run
 
 DOCS = Path(__file__).parents[2] / "docs"
-PATIENTS = np.repeat([f"person{k:02}" for k in range(20)], 8)
-LABELS = np.tile([0, 0, 0, 0, 1, 1, 2, 3], 20)
-
-
-def answers_with(skill, seed=0):
-    rng = np.random.default_rng(seed)
-    return np.where(rng.random(160) < skill, LABELS, rng.integers(4, size=160))
-
-
-def write_run(folder, predicted, validation=50.0, config="c_dnn", **overrides):
-    """A run's files, for given answers."""
-    experiment = resolve(load_config(config), "cpu", overrides)
-    task = get_task(experiment.task)
-    answers = Predictions(task, LABELS, predicted, np.full(160, "test"), PATIENTS)
-    found = results(answers) + results(answers.merged(get_task(task.coarse)))
-    files = {
-        "config": {"config": dataclasses.asdict(experiment), "fingerprints": {"split": "s"}},
-        "history": {"stages": {"main.teacher": {"seconds": 100}, "main": {"seconds": 50}}},
-        "metrics": dict(synthetic=False, complete=False, patients_overlap=True, size="cpu")
-        | dict(protocol=experiment.split.protocol, validation_score=validation)
-        | dict(warnings=["Patients overlap, which inflates a score: 1 on both sides (person07)."])
-        | dict(shared_patients=1)
-        | dict(results=[result | {"device_only_score": 50.0} for result in found]),
-    }
-    folder.mkdir(parents=True)
-    for name, content in files.items():
-        (folder / f"{name}.json").write_text(json.dumps({"format": 1} | content))
-    rows = [
-        dict(
-            task=task.name, split="test", recording=f"take{k}", patient=PATIENTS[k], start=0, end=1
-        )
-        | dict(label=task.classes[LABELS[k]], predicted=task.classes[predicted[k]])
-        for k in range(160)
-    ]
-    (folder / "predictions.csv").write_text(to_csv(rows))
-    return found
 
 
 def tables(*paths, baseline=""):
@@ -69,17 +30,12 @@ def tables(*paths, baseline=""):
     ]
 
 
-def score(predicted, rows=slice(None)):
-    right, normal = (predicted == LABELS)[rows], LABELS[rows] == 0
-    return 50 * (right[normal].mean() + right[~normal].mean())
-
-
 @pytest.mark.parametrize("task", ["icbhi/1-1", "sprsound/1-2", "sprsound/2-2"])
 def test_counts_give_the_runs_own_interval(tmp_path, task):
     found = write_run(tmp_path / "run", answers_with(0.5), task=task)
     (study,) = read_studies([tmp_path])
     for stored, result in zip(found, study.systems[0].runs[0].results, strict=True):
-        assert mean_interval([result]) == pytest.approx(stored["interval"], abs=0.006)
+        assert patient_interval([result]) == pytest.approx(stored["interval"], abs=0.006)
 
 
 def test_the_paired_interval_agrees_with_a_plain_bootstrap(tmp_path):
@@ -91,8 +47,8 @@ def test_the_paired_interval_agrees_with_a_plain_bootstrap(tmp_path):
     draws = np.random.default_rng(1).integers(20, size=(2000, 20))
     items = (8 * draws[..., None] + np.arange(8)).reshape(2000, -1)
     plain = np.percentile([score(b, rows) - score(a, rows) for rows in items], [2.5, 97.5])
-    assert mean_interval(second, first) == pytest.approx(plain, abs=0.7)
-    assert mean_interval(first, first) == [0, 0]
+    assert patient_interval(second, first) == pytest.approx(plain, abs=0.7)
+    assert patient_interval(first, first) == [0, 0]
 
 
 def test_seeds_give_a_mean_and_a_spread_as_folders_and_as_files(tmp_path, command):
@@ -141,7 +97,8 @@ def test_a_result_file_reads_back_and_holds_only_counts(tmp_path, command):
 )
 def test_the_command_gives_the_config_back(name, overrides):
     wanted = resolve(load_config(name), "cpu", overrides)
-    _, _, config, _, *settings = shlex.split(train_command(dataclasses.asdict(wanted), True))
+    given = commands.given(name, "cpu", overrides) | {"imports": []}
+    _, _, config, _, *settings = shlex.split(commands.command(["train"], given, True))
     parsed = dict(override(setting.removeprefix("--config.")) for setting in settings)
     assert config == f"--config={name}" and len(parsed) == len(overrides)
     assert resolve(load_config(name), "cpu", parsed) == wanted
@@ -171,7 +128,7 @@ def test_bad_input_is_one_message(tmp_path, command):
         ([tmp_path / "odd.json"], "damaged"),
         ([tmp_path / "new.json"], "Upgrade"),
         ([run / "metrics.json"], "give its folder"),
-        ([run, f"--out={tmp_path}/x.pdf"], "extension"),
+        ([run, f"--out={tmp_path}/x.doc"], "extension"),
         ([run, f"--out={run}/metrics.json"], "a run needs it"),
         ([run, "--baseline=rum"], "Did you mean run"),
     ]:

@@ -11,9 +11,10 @@ import soundfile
 
 import lungjax
 from lungjax.evaluation.predictions import Predictions
+from lungjax.evaluation.studies import Study, read_studies
+from lungjax.evaluation.subgroups import age_group
 from lungjax.reporting import diagnostics, run_page
 from lungjax.reporting.formats import render
-from lungjax.reporting.studies import Study, read_studies
 from lungjax.tasks import get_task
 
 LABEL = "<script>alert(1)</script>"
@@ -43,7 +44,16 @@ def own_run(tmp_path_factory):
 
 def test_a_run_leaves_a_page_with_every_part_and_no_audio(tiny_run):
     page, metrics = (tiny_run / "report.html").read_text(), (tiny_run / "metrics.json").read_text()
-    parts = ("Confusion", "Calibration", "t-SNE", "Devices", "Age in", "patients", "Loss", "<img")
+    parts = (
+        "Confusion",
+        "Calibration",
+        "t-SNE",
+        "by stethoscope",
+        "by age in",
+        "patients",
+        "Loss",
+        "<img",
+    )
     assert all(part in page for part in parts) and "<audio" not in page
     assert f"<b>{json.loads(metrics)['results'][0]['score']:.1f}</b>" in page
     assert "SYNTHETIC" in page and str(tiny_run) not in page
@@ -57,7 +67,7 @@ def test_audio_is_embedded_on_request(own_run):
 def test_a_failure_to_draw_keeps_an_evaluation_that_can_be_reported(
     tiny_run, small_corpora, tmp_path, monkeypatch, command
 ):
-    monkeypatch.setattr(run_page, "_scores", lambda _: 1 / 0)
+    monkeypatch.setattr(run_page, "_scores", lambda *_: 1 / 0)
     code, _, errors = command(
         "evaluate", tiny_run, f"--data={small_corpora}", f"--workdir={tmp_path}"
     )
@@ -76,7 +86,7 @@ def test_calibration_by_hand():
 def test_groups_by_hand():
     labels, predicted = np.array([0, 0, 1, 2, 0]), np.array([0, 1, 1, 1, 0])
     answers = Predictions(get_task("icbhi/1-1"), labels, predicted, np.full(5, "test"), None)
-    groups = np.array([diagnostics.age_group(age) for age in (2, 3, 5.9, 4, None)])
+    groups = np.array([age_group(age) for age in (2, 3, 5.9, 4, None)])
     assert diagnostics.by_group("age", answers, groups) == [
         {"age": "2 to 5", "items": 4, "Score": 50, "Se": 50, "Sp": 50, "acc.": 50},
         {"age": "unknown", "items": 1, "Score": None, "Se": None, "Sp": 100, "acc.": 100},

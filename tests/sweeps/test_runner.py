@@ -13,10 +13,10 @@ import pytest
 import submitit
 from submitit.core.submission import process_job
 
+from lungjax.evaluation.studies import read_studies
 from lungjax.io import plugins
 from lungjax.io.machine import Machine
 from lungjax.reporting.formats import render
-from lungjax.reporting.studies import read_studies
 from lungjax.sweeps import cluster, pool, runner
 from lungjax.training.stopping import PreemptedError, sigterm_deferred
 from tfds_builders.demo import write_demo
