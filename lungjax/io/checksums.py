@@ -32,7 +32,7 @@ def hashes(paths: Iterable[Path], memo: Path | None = None) -> dict[Path, str]:
                 settled.add(stamps[path])
         new = [path for path, stamp in stamps.items() if stamp not in known]
         with concurrent.futures.ThreadPoolExecutor() as pool:
-            known |= zip(map(stamps.get, new), pool.map(_sha256, new), strict=True)
+            known.update(zip(map(stamps.get, new), pool.map(_sha256, new), strict=True))
     except OSError as error:
         raise InputError(f"{error.filename}: cannot be read ({error.strerror}).") from error
     if new and memo:

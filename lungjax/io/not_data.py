@@ -24,7 +24,7 @@ _HEADINGS = (
 )
 _SCREEN = "A research tool's predictions, not a diagnosis."
 _NO_SIGNAL = "no usable signal"
-_CLUE = re.compile(r"\bp_|predicted|fold|test_set|breaths_per_minute", re.I)
+_CLUE = re.compile(r"\bp[\W_]|predicted|fold|test.set|breaths.per.minute", re.I)
 _JSON = re.compile(
     r'\s*(\[\s*\{\s*"file":.*?"duration":.*?"label":.*?"probabilities":\s*\{'  # `predict`
     r'|\{\s*"format":\s*\d+,\s*"(commands|systems|source|protocol|synthetic|task|config|stages)"'
@@ -80,20 +80,25 @@ def _is_table_of_ours(file: Path) -> bool:
         return False
     if not (table.header and _rate(table.header.cells)):  # JSON always has a header.
         return any(_SCREEN[:15] in " ".join(row.cells) for row in table.rows[-1:])
-    headings = [cell.lower() for cell in table.header.cells]
+    headings = list(map(_plain, table.header.cells))
     if _rate(headings) > 1:
         return True
     # Columns may have been deleted. Then a label with its own column of probabilities tells.
     at = headings.index("label")
-    labels = {row.cells[at].lower() for row in table.rows if at < len(row.cells)}
-    return any(label == _NO_SIGNAL or f"p_{label}" in headings for label in labels)
+    labels = {_plain(row.cells[at]) for row in table.rows if at < len(row.cells)}
+    return any(label == _plain(_NO_SIGNAL) or f"p_{label}" in headings for label in labels)
 
 
 def _rate(cells: Sequence[str]) -> int:
-    headings = {cell.strip().lower() for cell in cells}
+    headings = set(map(_plain, cells))
     if any(headings >= ours for ours in _HEADINGS):
         return 2
     return headings >= {"file", "label"} and sum(each.startswith("p_") for each in headings) > 1
+
+
+def _plain(cell: str) -> str:
+    """`P Normal` and `p.normal`, as people and R respell it, are `p_normal`."""
+    return re.sub(r"[\W_]+", "_", cell.strip().lower())
 
 
 def _evidence(file: Path) -> str:

@@ -12,6 +12,7 @@ PREDICTED = [["file", "duration", "label", "p_normal", "p_crackle"]]
 PREDICTED += [[name, 3.0, "crackle", 0.25, 0.75] for name in NAMES]
 TABLES = {
     "predict": PREDICTED,
+    "respelt": [["File", "Label", "P Normal", "p.crackle"], ["a.wav", "Crackle", 0.25, 0.75]],
     "run": [
         ["task", "split", "recording", "patient", "start", "end", "label", "predicted"],
         ["manifest", "test", "normal/a.wav", "1", 0, 1, "normal", "wheeze"],
