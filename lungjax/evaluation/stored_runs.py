@@ -1,7 +1,6 @@
 """A finished run, cut down to what a comparison needs. Of its corpus, only counts are left."""
 
 import collections
-import csv
 import dataclasses
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -18,7 +17,8 @@ from lungjax.evaluation.scores import BASELINES, Result
 from lungjax.evaluation.subgroups import subgroups
 from lungjax.io.apostrophes import strip_apostrophe
 from lungjax.io.cache import fingerprint
-from lungjax.io.storage import read_json
+from lungjax.io.errors import InputError
+from lungjax.io.storage import RESTORE, read_csv, read_json
 from lungjax.settings import Settings, require
 from lungjax.tasks import Task, get_task
 from lungjax.tasks.stored import restore
@@ -82,8 +82,8 @@ def read_run(folder: Path, specificity: float = screening.SPECIFICITY) -> tuple[
     record, history = record_of(folder), read_if_there(folder / "history.json")
     config = compat.config_of(record) if "config" in record else {}
     path = folder / "predictions.csv"
-    require(path.is_file(), f"{path}: missing, and a report needs it.")
-    every, stored = read_rows(path), read_if_there(folder / "task.json")
+    require(path.is_file(), f"{path}: missing, and a report needs it. {RESTORE}")
+    every, stored = read_csv(path), read_if_there(folder / "task.json")
     tasks = {task.name: task for task in restore(stored).tasks} if stored else {}
     results, details = list[Result](), Settings()
     for result in (each for each in metrics["results"] if not each["split"].startswith("fold_")):
@@ -91,7 +91,8 @@ def read_run(folder: Path, specificity: float = screening.SPECIFICITY) -> tuple[
         task = dataclasses.replace(task, classes=tuple(result["classes"]))
         rows = [row for row in every if row["task"] == task.name] or every  # Or its fine task's.
         predictions = _predictions(task, rows)
-        mask = dict(predictions.parts())[result["split"]]
+        if (mask := dict(predictions.parts()).get(result["split"])) is None:
+            raise InputError(f"{path}: has no row of the split {result['split']}. {RESTORE}")
         results.append(_kept(result, predictions, rows, metrics["protocol"], path))
         details = details or _details(predictions, mask, rows, folder, specificity)
     seconds = [stage["seconds"] for stage in history.get("stages", {}).values()]
@@ -133,12 +134,6 @@ def read_if_there(path: Path) -> Settings:
     return read_json(path, RUN_FORMAT) if path.exists() else {}
 
 
-def read_rows(path: Path) -> Rows:
-    """One of a run's tables, with its cells as they are written."""
-    with path.open(encoding="utf-8-sig", errors="surrogateescape", newline="") as file:
-        return list(csv.DictReader(file))
-
-
 def _predictions(task: Task, rows: Rows) -> Predictions:
     columns = ("label", "predicted")
     index = {n: task.index(strip_apostrophe(n)) for n in {row[c] for row in rows for c in columns}}
@@ -160,7 +155,7 @@ def _kept(
     )
     predictions = predictions.by_patient() if unit == "patient" else predictions
     mask = dict(predictions.parts())[split]
-    require(mask.sum() == result["items"], f"{path}: does not agree with metrics.json.")
+    require(mask.sum() == result["items"], f"{path}: does not agree with metrics.json. {RESTORE}")
     return (
         {key: result[key] for key in _FIGURES}
         | {key: result.get(key) for key in _NEWER}
@@ -183,7 +178,7 @@ def _details(
     if predictions.probabilities is None:
         return found
     normal, held_out = predictions.task.classes[0], collections.defaultdict(list)
-    for row in read_rows(folder / VALIDATION) if (folder / VALIDATION).exists() else ():
+    for row in read_csv(folder / VALIDATION) if (folder / VALIDATION).exists() else ():
         if strip_apostrophe(row["label"]) == normal:
             held_out[int(row["fold"])].append(float(row[f"p_{normal}"]))
     by_fold = {fold: np.array(values) for fold, values in held_out.items()}

@@ -36,7 +36,7 @@ def to_json(content: object) -> str:
 def read_csv(path: Path) -> list[dict[str, str]]:
     """Reads one of a run's tables, with its cells as they are written."""
     text = path.read_bytes().decode("utf-8-sig", "surrogateescape")
-    if text.endswith("\n") and "\0" not in text:
+    if text.endswith("\n") and text.count("\n") > 1 and "\0" not in text:
         with contextlib.suppress(csv.Error, ValueError):
             header, *rows = filter(None, csv.reader(io.StringIO(text, newline=""), strict=True))
             return [dict(zip(header, row, strict=True)) for row in rows]

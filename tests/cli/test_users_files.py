@@ -11,7 +11,7 @@ from lungjax import cli
 
 OUTPUTS = {"out", "workdir", "plot", "clips"}
 INPUTS = {"config", "data", "imports", "model"}
-TRAINS = {"train", "sweep", "export"}  # Or takes as long.
+SLOW = {"train", "sweep", "export", "calibrate"}
 
 
 def commands():
@@ -28,7 +28,7 @@ def writes(action):
 
 
 WRITERS = [
-    pytest.param(name, action.option_strings[0], marks=[pytest.mark.slow] * (name in TRAINS))
+    pytest.param(name, action.option_strings[0], marks=[pytest.mark.slow] * (name in SLOW))
     for name, parser in commands().items()
     for action in filter(writes, parser._actions)
 ]
