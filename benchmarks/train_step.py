@@ -9,6 +9,7 @@ import functools
 import itertools
 from collections.abc import Callable
 from typing import Any
+from unittest import mock
 
 import jax
 import numpy as np
@@ -22,6 +23,7 @@ from lungjax.data.front_end import FrontEnd
 from lungjax.data.patches import PatchSet, Scale
 from lungjax.data.targets import Targets
 from lungjax.inference.network import Network
+from lungjax.models import convolution
 from lungjax.tasks import get_task
 from lungjax.training import feed
 from lungjax.training.batches import make_draw
@@ -134,6 +136,18 @@ def small() -> Case:
     )
 
 
+def tuned_convolution() -> Case:
+    """The `cpu`-size C-DNN's step, against the same step with XLA's own convolution."""
+    work = random_work("c_dnn", "cpu")
+    ours, plain = (our_steps(work, "float32") for _ in range(2))
+
+    def peer() -> float:
+        with mock.patch.object(convolution, "_convolve", convolution._on_accelerator):
+            return float(plain())
+
+    return Case("convolution", "patches", work.experiment.batch_size, lambda: float(ours()), peer)
+
+
 def host() -> Case:
     """What the host spends on ten steps of StethoNet as on an accelerator, against streaming.
 
@@ -159,5 +173,6 @@ CASES: dict[str, Callable[[], Case]] = {
     "train_small_c_dnn": lambda: _case("train_small_c_dnn", "c_dnn", "cpu"),
     "train_small_stethonet": lambda: _case("train_small_stethonet", "stethonet", "cpu"),
     "train_small": small,
+    "convolution": tuned_convolution,
     "host_step": host,
 }

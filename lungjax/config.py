@@ -182,9 +182,9 @@ class Experiment(Stage):
     Attributes:
         normal: A manifest's normal class, where its name does not give it away.
         columns: A manifest's headings, where they are not recognised: the value of `--columns`.
-        start: Also called `init_from`: a saved model to fine-tune. It supplies `model`,
+        start: The stored name of `init_from`, a saved model to fine-tune. It supplies `model`,
             `features` and `patches`, but for the settings given here.
-        inherit: Whether `start` supplies its weights too. If not, it is trained from scratch.
+        inherit: Whether `init_from` supplies its weights too. If not, it is trained from scratch.
         breathing: A saved model of the task `breathing`, or one that holds such a model. It is
             saved with this one, to find its breaths and to turn away other sounds.
         features: The arguments of `lungjax.features.stack`.
@@ -213,6 +213,10 @@ class Experiment(Stage):
         super().__post_init__()
         require(0 <= self.seed < 2**32, "seed must lie between 0 and 2**32.")
         require(self.checkpoint_every > 0, "checkpoint_every must be positive.")
+
+    @property
+    def init_from(self) -> str:
+        return self.start
 
     def identity(self) -> Settings:
         """Its settings in a form to hash, which a setting that is added later does not change."""
@@ -248,12 +252,12 @@ def experiment(*, presets: Settings | None = None, **settings: Any) -> ConfigDic
     values = dataclasses.asdict(parse(settings))
     written = set(flatten(settings)) | ({"steps"} if "epochs" in settings else set())
     if values["start"]:
-        values["patches"] = settings.get("patches", {})  # Defaults must not hide the start's.
+        values["patches"] = settings.get("patches", {})  # Defaults must not hide the model's.
         written.add("model.width")
     usual = dict(cpu=quick(epochs=5), demo=quick(steps=300))
     unwritten = {size: _without_paths(preset, written) for size, preset in usual.items()}
     config = Config.of(values | dict(presets=unwritten | (presets or {}), published=_pairs(values)))
-    vars(config)[compat.RELEASED_PRESETS] = usual | (presets or {})
+    config.__dict__[compat.RELEASED_PRESETS] = usual | (presets or {})
     return config
 
 

@@ -14,21 +14,21 @@ class Config(ConfigDict):
         """A config in which nothing has been assigned yet."""
         sections = {k: cls.of(v) if isinstance(v, dict) else v for k, v in settings.items()}
         config = cls(sections, type_safe=False)
-        vars(config)["_assigned"] = frozenset()
+        config.__dict__["_assigned"] = frozenset()
         return config
 
     def __setitem__(self, key: str, value: Any) -> None:
         paths = frozenset(_leaves(value, key))
         super().__setitem__(key, ConfigDict(value, False) if isinstance(value, dict) else value)
-        vars(self)["_assigned"] = _own(self) | paths
+        self.__dict__["_assigned"] = _own(self) | paths
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         super().__setstate__(state)  # It fills a copy by assignment.
-        vars(self).update(state)
+        self.__dict__.update(state)
 
     def copy_and_resolve_references(self, *arguments: Any, **keywords: Any) -> "Config":
         copy = super().copy_and_resolve_references(*arguments, **keywords)
-        vars(copy)["_assigned"] = _own(self)
+        copy.__dict__["_assigned"] = _own(self)
         return copy
 
 

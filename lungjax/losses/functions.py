@@ -72,7 +72,7 @@ def triplet(embeddings: jax.Array, *, margin: float = 0.3) -> jax.Array:
 def contrastive(embeddings: jax.Array, targets: jax.Array, *, margin: float = 1.0) -> jax.Array:
     """`Y d^2 + (1 - Y) max(margin - d, 0)^2` over each row's pairs (Hadsell et al., 2006).
 
-    Y is the chance that two rows share a class, so mixed targets work.
+    Y is the probability that two rows share a class, so mixed targets work.
     """
     distances = _norm(embeddings[:, None] - embeddings)
     alike = targets @ targets.T

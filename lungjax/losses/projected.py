@@ -26,13 +26,15 @@ def supcon(
 ) -> jax.Array:
     """The supervised contrastive loss (Khosla et al., 2020). A row with no positive gives 0.
 
-    Two rows are positives by the chance that they share a class, so mixed targets work.
+    Two rows are positives by the probability that they share a class, so mixed targets work.
     """
     z = _unit(head(embeddings, *_sizes(embeddings, hidden, size)))
     others = ~jnp.eye(len(z), dtype=bool)
-    chances = jax.nn.log_softmax(jnp.where(others, _similarities(z, z, temperature), -1e4))
+    log_probabilities = jax.nn.log_softmax(
+        jnp.where(others, _similarities(z, z, temperature), -1e4)
+    )
     positives = targets @ targets.T * others
-    return -(positives * chances).sum(axis=1) / jnp.maximum(positives.sum(axis=1), 1e-6)
+    return -(positives * log_probabilities).sum(axis=1) / jnp.maximum(positives.sum(axis=1), 1e-6)
 
 
 @declare(needs=["own_share"])
@@ -54,8 +56,8 @@ def patch_mix(
     rows, partner, share = jnp.arange(len(clean)), partner[len(clean) :], own_share[len(clean) :]
     queries = _unit(head(mixed, *_sizes(mixed, hidden, 0), norm="batch"))
     keys = _unit(jax.lax.stop_gradient(clean))
-    chances = jax.nn.log_softmax(_similarities(queries, keys, temperature))
-    losses = -share * chances[rows, rows] - (1 - share) * chances[rows, partner]
+    log_probabilities = jax.nn.log_softmax(_similarities(queries, keys, temperature))
+    losses = -share * log_probabilities[rows, rows] - (1 - share) * log_probabilities[rows, partner]
     return jnp.pad(losses, (len(clean), 0))
 
 

@@ -132,7 +132,7 @@ def _resolved(
 def _checked_inputs(experiment: Experiment, data: str | Path | None) -> _Inputs:
     """Finds bad settings as early as it can: before the data is read, unless they depend on it."""
     task, mesh = get_task(experiment.task), devices.make_mesh()
-    source = load(experiment.start) if experiment.start and experiment.inherit else None
+    source = load(experiment.init_from) if experiment.init_from and experiment.inherit else None
     breathing = breathing_model(experiment, task)
     needs_data = not task.classes or asked_metadata(experiment)
     if not needs_data:
@@ -145,8 +145,8 @@ def _checked_inputs(experiment: Experiment, data: str | Path | None) -> _Inputs:
         columns = (metadata_columns(experiment, dataset, fold, source) for fold in folds)
         check(experiment, mesh, dataset.task, source, min(columns, key=len))
     fingerprints = {"data": dataset.fingerprint, "split": _fingerprint(folds)}
-    if experiment.start:
-        weights = (model_folder(experiment.start) / "weights.safetensors").read_bytes()
+    if experiment.init_from:
+        weights = (model_folder(experiment.init_from) / "weights.safetensors").read_bytes()
         fingerprints["start"] = hashlib.sha256(weights).hexdigest()[:16]
     return _Inputs(front_end, dataset, split, folds, source, breathing, fingerprints)
 

@@ -108,7 +108,7 @@ def check(
 
     def load(stage: Stage, network: Network) -> None:
         zeros = jax.tree.map(lambda like: np.zeros(like.shape, like.dtype), network.weights)
-        first_weights(network, zeros, source if stage is experiment else None, experiment.start)
+        first_weights(network, zeros, source if stage is experiment else None, experiment.init_from)
 
     trace(experiment, mesh, task, load, columns)
 

@@ -94,7 +94,7 @@ def train_stage(stage: Stage, name: str, data: FoldData) -> tuple[Network, dict[
         devices.to_host(network), jax.random.key(experiment.seed), data.front_end.patch_shape
     )
     source = data.init_from if stage is experiment else None
-    weights = first_weights(network, weights, source, experiment.start)
+    weights = first_weights(network, weights, source, experiment.init_from)
     size = sum(value.size for path, value in weights.items() if path.startswith("params/"))
     say(f"{name}: {stage.model['name']}, {size:,} parameters, on {len(patches):,} patches.")
 
