@@ -1,23 +1,24 @@
-"""Has a release write the files of this folder, which later versions are tested against.
+"""What the tests of a release measure, in a form that runs on every release.
 
-    PYTHONPATH=CHECKOUT_OF_THE_RELEASE python tests/release/record.py
+Each release has a folder, whose `store.py` had that release write the other files in it:
 
-`stored.zip` holds tiny runs, a sweep and models, all of synthetic sounds. `expected.json` holds
-what the release made of them, and `interface.json` its names, arguments and flags.
+    PYTHONPATH=CHECKOUT_OF_THE_RELEASE:tests/release python tests/release/RELEASE/store.py
+
+`stored.zip` holds tiny runs, sweeps and models, all of synthetic sounds. `expected.json` holds
+what the release made of them, and `interface.json` its names, arguments and flags. A `store.py`
+uses its release's names, so it does not follow when code moves.
 """
 
 import argparse
 import contextlib
 import csv
-import importlib
 import inspect
 import json
 import pkgutil
 import re
-import shutil
 import signal
-import tempfile
 import wave
+from collections.abc import Mapping
 from pathlib import Path
 from unittest import mock
 
@@ -26,7 +27,6 @@ import numpy as np
 import lungjax
 from lungjax import cli
 
-HERE = Path(__file__).resolve().parent
 TINY = dict(
     features=dict(name="log_mel", sample_rate=4_000, bands=8, window=256, hop=256),
     patches=dict(frames=8, repeat_to=1.0),
@@ -42,38 +42,6 @@ RUN = TINY | dict(
     augmentations=dict(shift=dict(bands=1), mixup={}),  # The release ran them alphabetically.
     optimizer=dict(learning_rate=1e-2, schedule="cosine", warmup=0.1, weight_decay=0.01),
 )
-FILES = {
-    "tiny.py": f"experiment(**{RUN})",
-    "overlaps.py": f"sweep(config='c_dnn', overrides={TINY}, seeds=[1], "
-    "grid={'patches.overlap': [0.0, 0.25, 0.5]})",
-}
-SWEEP = "sweep", "--config=overlaps.py", "--data=icbhi", "--size=cpu"
-MODELS = {
-    "cascade": dict(
-        classes=("crackle", "wheeze", "both"), refines=dict(model=TINY["model"], steps=9)
-    ),
-    "screening": dict(task="screening"),
-    "joint": dict(
-        task="sounds",
-        split={},
-        patches=dict(frames=16, overlap=0.5, fill="silence", standardize=False),
-        model=dict(name="stethonet", channels=(2, 2, 2, 2), hidden=4, blocks=1, depth=24.0),
-        losses=dict(cross_entropy={}, frames={}),
-        augmentations={},
-    ),
-}
-DOCUMENTED = """
-    lungjax.cli.process:tune_process  lungjax.data.audit:Audit
-    lungjax.data.augmentations:AUGMENTATIONS  lungjax.data.samplers:SAMPLERS
-    lungjax.data.tasks:TASKS  lungjax.data.tasks:Task  lungjax.losses:LOSSES
-    lungjax.losses:weighted_sum  lungjax.models.convolution:Conv  lungjax.models.layers:BatchNorm
-    lungjax.models.layers:peak  lungjax.sweeps.plan:Sweep  lungjax.config:Experiment
-    lungjax.config:Split  lungjax.config:Patches  lungjax.config:Optimizer
-    lungjax.inference.classifier:Classifier.predict  lungjax.inference.classifier:Prediction
-    tfds_builders.builders  tfds_builders.sound  tfds_builders.corpora:open_corpus
-    tfds_builders.demo:write_demo  tfds_builders.records:Recording  tfds_builders.reading:entry
-    tfds_builders.reading:Listing  tfds_builders.reading:Reader  tfds_builders.registry:READERS
-"""
 
 
 def write_data(folder):
@@ -133,17 +101,24 @@ def arguments(target):
 
 def flags(command):
     """A command's flags, each with its choices."""
-    parser = argparse.ArgumentParser()
-    importlib.import_module(f"lungjax.cli.{command.replace('list', 'listing')}").add_arguments(
-        parser
-    )
-    return {f: list(a.choices or ()) for a in parser._actions for f in a.option_strings}
+    shown = mock.patch.object(argparse.ArgumentParser, "print_help", autospec=True)
+    with shown as print_help, contextlib.suppress(SystemExit):
+        cli.main([command, "--help"])
+    actions = print_help.call_args.args[0]._actions
+    return {flag: list(each.choices or ()) for each in actions for flag in each.option_strings}
 
 
-def _interface():
-    names = DOCUMENTED.split()
-    for module in (lungjax, lungjax.features, lungjax.models):
-        names += [f"{module.__name__}:{name}" for name in module.__all__]
+def defaults(target):
+    """The default of each argument, where that is a number or text."""
+    found = inspect.signature(target).parameters.values()
+    return {p.name: p.default for p in found if isinstance(p.default, int | float | str)}
+
+
+def interface(documented, modules):
+    """The arguments of these names and of all that the modules export; flags; bundled files."""
+    names = documented.split()
+    for module in modules:
+        names += [f"{module}:{name}" for name in pkgutil.resolve_name(module).__all__]
     found = {name: pkgutil.resolve_name(name) for name in names}
     takes = {
         n: arguments(v) if callable(v) and n != "lungjax:InputError" else []
@@ -152,11 +127,12 @@ def _interface():
     entries = {
         name: {key: arguments(each) if callable(each) else [] for key, each in value.items()}
         for name, value in found.items()
-        if isinstance(value, dict)
+        if isinstance(value, Mapping)
     }
     configs = Path(lungjax.__file__).parents[1] / "configs"
     return {
         "names": takes,
+        "defaults": {n: defaults(v) for n, v in found.items() if takes[n] and defaults(v)},
         "registries": entries,
         "flags": {command: flags(command) for command in cli.COMMANDS},
         "configs": sorted(path.stem for path in configs.glob("[!_]*.py")),
@@ -164,7 +140,7 @@ def _interface():
     }
 
 
-def _stopped(*line, at):
+def stopped(*line, at):
     """Runs a command, and sends it SIGTERM before its `at`-th validation."""
     from lungjax.training import loop
 
@@ -179,46 +155,7 @@ def _stopped(*line, at):
         assert cli.main(line) == 1
 
 
-def _store():
-    from tfds_builders.demo import write_demo
-
-    write_data(Path())
-    for name, call in FILES.items():
-        Path(name).write_text(f"import lungjax\n\ndef get_config():\n    return lungjax.{call}\n")
-    line = "--config=tiny.py", "--data=icbhi"
-    assert not cli.main([*line, "--workdir=stored/finished"])
-    _stopped(*line, "--workdir=stored/stopped", at=1)
-    tuning = "--config=finetune", "--config.start=stored/finished", "--config.steps=10"
-    split = "--config.split.protocol=patient_kfold", "--config.split.folds=2"
-    assert not cli.main([*tuning, *split, "--data=own/labels.csv", "--workdir=stored/tuned"])
-    _stopped(*SWEEP, "--workdir=stored/sweep", at=3)
-    assert not cli.main([*SWEEP, "--workdir=unbroken"])
-    assert not cli.main(["report", "stored/finished", "stored/sweep", "--out=stored/result.json"])
-    assert not cli.main(["report", "stored/finished", "stored/sweep", "--out=stored/table.csv"])
-    demo = write_demo(Path("demo"), patients=10)
-    for name, changes in MODELS.items():
-        lungjax.train(lungjax.experiment(**RUN | changes), name, demo)
-        shutil.copytree(f"{name}/model", f"stored/{name}")
-    for name in FILES:
-        shutil.copy(name, "stored")
-    for path in [*Path("stored").rglob("tensorboard"), *Path("stored").rglob("report.html")]:
-        shutil.rmtree(path) if path.is_dir() else path.unlink()
-    shutil.make_archive(str(HERE / "stored"), "zip", "stored")
-    runs = {name: f"stored/{name}" for name in ("finished", "tuned")}
-    runs |= {f"sweep/{name}/seed_1": f"unbroken/{name}/seed_1" for name in ("0.0", "0.25", "0.5")}
-    return {
-        "outcomes": {name: outcome(run) for name, run in runs.items()},
-        "predictions": {name: prediction(f"stored/{name}") for name in ("finished", *MODELS)},
-    }
-
-
-def _write(name, content):
+def write(path, content):
     text = re.sub(r"\n {4,}|\n {3}(?=[\]}])", " ", json.dumps(content, indent=1))
     text = re.sub(r"\n {3}|\n {2}(?=[\]}])", " ", text)  # A line for each entry.
-    (HERE / name).write_text(text + "\n")
-
-
-if __name__ == "__main__":
-    _write("interface.json", _interface())
-    with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
-        _write("expected.json", _store())
+    path.write_text(text + "\n")

@@ -1,4 +1,4 @@
-"""Programs and scripts that were written for the first release find all that they use."""
+"""Programs and scripts that were written for a release find all that they use."""
 
 import inspect
 import json
@@ -10,17 +10,35 @@ import pytest
 import lungjax
 from tests.release import record
 
-RELEASED = json.loads((Path(__file__).parent / "interface.json").read_text())
+RELEASES = {
+    release: json.loads((Path(__file__).parent / release / "interface.json").read_text())
+    for release in ("46efecb", "3aed875")
+}
+CORRECTED = {("lungjax:predict", "format")}  # Still CSV, but `out="a.json"` now holds JSON.
+
+
+def for_each(kind):
+    """Runs a test on every entry of this kind, in every release."""
+    cases = [
+        pytest.param(name, released, id=f"{release}-{name}")
+        for release, interface in RELEASES.items()
+        for name, released in interface.get(kind, {}).items()
+    ]
+    return pytest.mark.parametrize(("name", "released"), cases)
+
+
+def new_names(target):
+    """What `compat.formerly` turns the old names of its arguments into."""
+    function = target.__init__ if inspect.isclass(target) else target
+    wraps = inspect.isfunction(function) and hasattr(function, "__wrapped__")
+    return inspect.getclosurevars(function).nonlocals.get("names", {}) if wraps else {}
 
 
 def assert_takes(target, released):
     """Every call that was right is still right: by position, by name, or leaving defaults out."""
     if not released:
         return
-    function = target.__init__ if inspect.isclass(target) else target
-    wraps = inspect.isfunction(function) and hasattr(function, "__wrapped__")
-    closure = inspect.getclosurevars(function).nonlocals if wraps else {}
-    renamed, now = closure.get("names", {}), record.arguments(target)  # See compat.formerly.
+    renamed, now = new_names(target), record.arguments(target)
     names = [each.strip("*=") for each in now]
     for position, old in enumerate(released):
         name = renamed.get(old.strip("*="), old.strip("*="))
@@ -31,26 +49,37 @@ def assert_takes(target, released):
     assert {each.lstrip("*") for each in now if not each.endswith("=")} <= required
 
 
-@pytest.mark.parametrize("name", RELEASED["names"])
-def test_names_and_arguments(name):
-    assert_takes(pkgutil.resolve_name(name), RELEASED["names"][name])
+@for_each("names")
+def test_names_and_arguments(name, released):
+    assert_takes(pkgutil.resolve_name(name), released)
+    module, _, attribute = name.partition(":")
+    assert module != "lungjax" or attribute in lungjax.__all__
 
 
-@pytest.mark.parametrize("name", RELEASED["registries"])
-def test_registries_and_their_settings(name):
-    for key, released in RELEASED["registries"][name].items():
-        assert_takes(pkgutil.resolve_name(name)[key], released)
+@for_each("defaults")
+def test_defaults(name, released):
+    target = pkgutil.resolve_name(name)
+    now, renamed = record.defaults(target), new_names(target)
+    kept = {old: value for old, value in released.items() if (name, old) not in CORRECTED}
+    assert {old: now.get(renamed.get(old, old)) for old in kept} == kept
 
 
-@pytest.mark.parametrize("command", RELEASED["flags"])
-def test_flags_and_their_choices(command):
-    now = record.flags(command)
-    for flag, choices in RELEASED["flags"][command].items():
+@for_each("registries")
+def test_registries_and_their_settings(name, released):
+    for key, arguments in released.items():
+        assert_takes(pkgutil.resolve_name(name)[key], arguments)
+
+
+@for_each("flags")
+def test_flags_and_their_choices(name, released):
+    now = record.flags(name)
+    for flag, choices in released.items():
         assert flag in now and (not now[flag] or set(choices) <= set(now[flag])), flag
 
 
-def test_public_names_configs_and_sweeps():
-    public = {name.split(":")[1] for name in RELEASED["names"] if name.startswith("lungjax:")}
-    assert public <= set(lungjax.__all__)
-    available = lungjax.available()
-    assert all(set(RELEASED[kind]) <= set(available[kind]) for kind in ("configs", "sweeps"))
+@pytest.mark.parametrize("release", RELEASES)
+def test_all_that_could_be_named_still_can(release):
+    interface, available = RELEASES[release], lungjax.available()
+    listed = {kind: interface[kind] for kind in ("configs", "sweeps")}
+    for kind, names in (listed | interface.get("available", {})).items():
+        assert set(names) <= set(available[kind]), kind

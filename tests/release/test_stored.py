@@ -10,7 +10,7 @@ import pytest
 import lungjax
 from tests.release import record
 
-HERE = Path(__file__).parent
+HERE = Path(__file__).parent / "46efecb"
 EXPECTED = json.loads((HERE / "expected.json").read_text())
 
 
@@ -75,7 +75,7 @@ def test_a_stopped_sweep_keeps_the_recipe_that_it_began_with(command, config, mo
         assert "0.5 has not begun, and only overlaps.py has its settings" in errors
     else:
         assert_ends_as("stored/sweep/0.5/seed_1", "sweep/0.5/seed_1")
-    again = command(*record.SWEEP, "--config=stored/overlaps.py", line[-1], "--dry-run")
+    again = command("sweep", "--config=stored/overlaps.py", *line[1:], "--dry-run")
     assert again[0] == 0 and "takes today's" not in again[2]
 
 
