@@ -34,6 +34,7 @@ class Table:
         folded: Whether it starts closed on a page, and is left out on the screen.
         notes: The warnings that go with its figures.
         legend: How to read it, for a format in which it may float away from the text.
+        spare: The headings of columns that a narrow page leaves out.
     """
 
     caption: str
@@ -43,6 +44,7 @@ class Table:
     folded: bool = False
     notes: Sequence[str] = ()
     legend: str = ""
+    spare: Sequence[str] = ()
 
 
 @dataclass(frozen=True)

@@ -17,13 +17,13 @@ from lungjax.tasks.scoring import percent
 _HEADINGS = {"device": "stethoscope", "age": "age in years", "location": "chest location"}
 
 
-def details(systems: Sequence[System], folded: bool) -> Iterator[Table]:
+def details(systems: Sequence[System]) -> Iterator[Table]:
     """The tables of the systems' own task: at a chosen specificity, and by subgroup."""
     yield from at_specificity(systems)
-    yield from by_subgroup(systems, folded)
+    yield from by_subgroup(systems)
 
 
-def by_subgroup(systems: Sequence[System], folded: bool = False) -> Iterator[Table]:
+def by_subgroup(systems: Sequence[System]) -> Iterator[Table]:
     """A table for each column that the runs know, with means over seeds."""
     rows: dict[str, list[Settings]] = {}
     for system in systems:
@@ -40,7 +40,8 @@ def by_subgroup(systems: Sequence[System], folded: bool = False) -> Iterator[Tab
             )
     for by, found in rows.items():
         caption = f"{task_title(systems[0].first)} by {_HEADINGS.get(by, by)}."
-        made = table(caption, found, left=1 + (len(systems) > 1), folded=folded and by != "device")
+        several = len(systems) > 1
+        made = table(caption, found, left=1 + several, folded=several and by != "device")
         yield replace(made, legend=_legend(systems))
 
 

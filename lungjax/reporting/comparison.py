@@ -1,6 +1,6 @@
 """Studies as sentences, tables and plots. Systems share a table only if they share a test set."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 
 from lungjax.data.splits import TRANSFER
@@ -41,9 +41,11 @@ def compare(studies: Sequence[Study], baseline: str = "", page: Path | None = No
     """
     pooled, main = all_systems(studies), main_rankings(studies, baseline)
     blocks = [*_verdicts(main), *_not_compared(main, studies)]
+    shared = [rank(pooled, like, baseline) for like in shared_test_sets(studies)]
+    later = {each.like["test_set"] for each in shared}
     for study in studies:
-        blocks += _section(study, baseline, with_verdicts=len(studies) > 1, page=page)
-    if shared := [rank(pooled, like, baseline) for like in shared_test_sets(studies)]:
+        blocks += _section(study, baseline, len(studies) > 1, later, page)
+    if shared:
         blocks.append(Heading("Side by side"))
         firsts = {system.first["test_set"] for system in pooled}
         leading = [each for each in shared if each.like["test_set"] in firsts]
@@ -51,7 +53,7 @@ def compare(studies: Sequence[Study], baseline: str = "", page: Path | None = No
         blocks += map(score_tables.of_several, shared)
         for ranking in leading:
             alike = [s for s in ranking.systems if s.first["test_set"] == ranking.like["test_set"]]
-            blocks += breakdowns.details(alike, folded=True) if len(alike) > 1 else ()
+            blocks += breakdowns.details(alike)
     return [*blocks, Heading("Reading the tables"), Text(LEGEND)]
 
 
@@ -86,8 +88,9 @@ def _not_compared(rankings: Sequence[Ranking], studies: Sequence[Study]) -> Iter
 
 
 def _section(
-    study: Study, baseline: str, with_verdicts: bool, page: Path | None
+    study: Study, baseline: str, with_verdicts: bool, later: Collection[str], page: Path | None
 ) -> Iterator[Block]:
+    """The details of a test set that is among `later` are left to the systems side by side."""
     yield Heading(study.name)
     if study.commands:
         yield Text("\n".join(study.commands), "command")
@@ -108,6 +111,8 @@ def _section(
     yield Cards([*plots.by_swept_field([system for group in groups for system in group])])
     for systems in groups:
         yield from _on_one_test_set(systems, baseline, named=len(study.systems) > 1)
+        if systems[0].first["test_set"] not in later:
+            yield from (*breakdowns.details(systems), Cards([*plots.roc(systems)]))
     if len({system.first["test_set"] for system in study.systems}) > 1:
         yield overview(study.systems)
     yield from _runs(study.systems, page)
@@ -124,8 +129,6 @@ def _on_one_test_set(systems: Sequence[System], baseline: str, named: bool) -> I
         yield from map(score_tables.of_several, rankings)
     if systems[0].runs[0].protocol in TRANSFER:
         yield from (breakdowns.by_class(each.systems, each.like) for each in rankings)
-    yield from breakdowns.details(systems, folded=len(systems) > 1)
-    yield Cards([*plots.roc(systems)])
     for system in (system for system in systems if system.runs[0].events):
         events = [run.events for run in system.runs]
         yield breakdowns.events_table(f"Events in time, found by {system.name}.", events)

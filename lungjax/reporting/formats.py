@@ -109,6 +109,8 @@ def _csv(studies: Sequence[Study], baseline: str) -> str:
                 | {"warnings": " ".join(caveats.of_systems([system], result)), "state": "finished"}
             )
     for study, left in ((each, left) for each in studies for left in each.unfinished):
+        if left.state != "failed" and study.systems:  # A sweep that is still under way.
+            continue
         about: Settings = {
             "state": left.state,
             "run": left.name,

@@ -17,22 +17,25 @@ _SIGNS |= {character: f"\\{character}" for character in "&%$#_{}"}
 
 
 def to_latex(blocks: Sequence[Block], comment: str) -> str:
-    """Each table is a float with a label, and with its caveats and legend in its caption."""
+    """Each table is a float with a label. Its caption has its heading, caveats and legend."""
     parts, section = [f"% {comment} It needs \\usepackage{{booktabs}}."], "results"
-    labels = collections.Counter[str]()
+    heading, labels = "", collections.Counter[str]()
     for block in blocks:
         if isinstance(block, Table):
             for lines, caption in _floats(block):
                 labels[section] += 1
                 label = f"tab:{section}-{labels[section]}"
-                top = [r"\begin{table}[htbp]", rf"\caption{{{escaped(caption)}}}\label{{{label}}}"]
+                top = [
+                    r"\begin{table}[htbp]",
+                    rf"\caption{{{escaped(heading + caption)}}}\label{{{label}}}",
+                ]
                 style = rf"\medskip\centering\footnotesize\setlength{{\tabcolsep}}{{{GAP / 2:g}pt}}"
                 parts.append("\n".join([*top, style, *lines, r"\end{table}"]))
                 if labels.total() % 16 == 0:  # LaTeX can hold back only so many floats.
                     parts.append(r"\clearpage")
         elif isinstance(block, Heading):
             section = re.sub(r"[^a-z0-9]+", "-", block.text.lower()).strip("-") or section
-            parts.append(rf"\subsection*{{{escaped(block.text)}}}")
+            heading = f"{block.text}. "
         elif isinstance(block, Text) and block.kind == "command":
             parts.append("\n".join(f"% {line}" for line in block.text.splitlines()))
         elif isinstance(block, Text):
@@ -45,6 +48,7 @@ def escaped(text: str) -> str:
     text = re.sub(r"\S{25,}", lambda word: re.sub(r"[/,._=]", "\\g<0>\0", word[0]), text)
     text = "".join(_SIGNS.get(character, character) for character in " ".join(text.split()))
     text = re.sub(r"(?<![^\s(])-(?=\d)", "$-$", text).replace("--", "-{}-")
+    text = re.sub(r"(?<![^\s(])'", "`", text)
     return text.replace("\0", r"\allowbreak{}")
 
 
@@ -57,7 +61,7 @@ def _floats(table: Table) -> Iterator[tuple[list[str], str]]:
     ]
     keys = list(range(min(max(table.left, 1), 2)))
     groups = [keys.copy()]
-    for column in range(len(keys), len(sizes)):
+    for column in (k for k in range(len(keys), len(sizes)) if table.header[k] not in table.spare):
         if sum(CHARACTER * sizes[k] + GAP for k in (*groups[-1], column)) > LINE + GAP:
             groups.append(keys.copy())
         groups[-1].append(column)

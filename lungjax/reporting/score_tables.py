@@ -61,7 +61,10 @@ def of_several(ranking: Ranking) -> Table:
         f"{titles.conditions(ranking.systems)}{order * (len(rows) > 1)}"
     )
     notes = [*caveats.of_systems(ranking.systems, like), *one_seed(ranking.systems)]
-    return replace(table(caption, rows), notes=notes, legend=f"{INTERVALS} {VERDICTS}")
+    legend, spare = f"{INTERVALS} {VERDICTS}", ["training"]
+    if len({row["seeds"] for row in rows}) == 1:
+        legend, spare = f"Each system has {rows[0]['seeds']} seed(s). {legend}", ["seeds", *spare]
+    return replace(table(caption, rows), notes=notes, legend=legend, spare=spare)
 
 
 def verdict(ranking: Ranking) -> str:

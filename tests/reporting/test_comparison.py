@@ -109,7 +109,7 @@ def test_each_format_keeps_a_name_as_text(tmp_path):
     text = {
         e: render(read_studies([tmp_path]), Path(f"x.{e}")) for e in ("md", "tex", "html", "csv")
     }
-    assert r"## =\<b\>\|\_50%" in text["md"] and r"{=$<$b$>$$|$\_50\%}" in text["tex"]
+    assert r"## =\<b\>\|\_50%" in text["md"] and r"{=$<$b$>$$|$\_50\%. " in text["tex"]
     assert "=&lt;b&gt;|_50%" in text["html"]
     row = next(csv.DictReader(text["csv"].splitlines()))
     assert row["system"] == "'=<b>|_50%" and float(row["score"]) == found[0]["score"]
