@@ -1,11 +1,15 @@
 import re
 import runpy
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
+import lungjax
+
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def test_the_code_of_extending_is_that_of_the_example_package():
@@ -17,10 +21,23 @@ def test_the_code_of_extending_is_that_of_the_example_package():
         assert code == (ROOT / "examples/ward" / name).read_text(), name
 
 
-@pytest.mark.parametrize("name", ["api", "leaderboard"])
-def test_a_generated_page_is_up_to_date(name):
-    page = runpy.run_path(str(ROOT / f"docs/{name}.py"))["page"]()
-    assert page == (ROOT / f"docs/{name}.md").read_text(), f"Run python docs/{name}.py"
+def test_the_leaderboard_is_up_to_date():
+    page = runpy.run_path(str(ROOT / "docs/leaderboard.py"))["page"]()
+    assert page == (ROOT / "docs/leaderboard.md").read_text(), "Run python docs/leaderboard.py"
+
+
+@pytest.mark.slow
+def test_the_reference_is_up_to_date(tmp_path):
+    sphinx = [sys.executable, "-m", "sphinx", "--fail-on-warning", "--builder", "markdown"]
+    subprocess.run([*sphinx, ROOT / "docs/reference", tmp_path], check=True)
+    page = (tmp_path / "api.md").read_text()
+    assert page == (ROOT / "docs/api.md").read_text(), "Run docs/build reference"
+
+
+def test_the_reference_has_every_public_function():
+    page = (ROOT / "docs/api.md").read_text()
+    functions = [name for name in lungjax.__all__ if callable(getattr(lungjax, name))]
+    assert [name for name in functions if f"### `lungjax.{name}`" not in page] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
