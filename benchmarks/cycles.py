@@ -16,8 +16,8 @@ from scipy.optimize import linear_sum_assignment
 
 from lungjax.data.corpora import Corpus, open_corpus
 from lungjax.features import find_cycles
-from lungjax.io.cache import cache_dir
 from lungjax.io.errors import InputError
+from lungjax.io.storage.cache import cache_dir
 
 DISTANCES = np.arange(2, 17) / 4  # seconds
 TOLERANCE = 0.5  # seconds

@@ -19,7 +19,7 @@ import lungjax
 from lungjax.data.corpora import find_corpora, open_corpus
 from lungjax.inference.bundled import DEFAULT
 from lungjax.inference.classifier import NO_SIGNAL
-from lungjax.io.cache import cache_dir
+from lungjax.io.storage.cache import cache_dir
 from lungjax.tasks.joint import OUR_SPLITS
 
 CHANGES: dict[str, Callable[[np.ndarray, int], tuple[np.ndarray, int]]] = {

@@ -23,7 +23,7 @@ from lungjax.data.front_end import FrontEnd
 from lungjax.data.patches import PatchSet, Scale
 from lungjax.data.targets import Targets
 from lungjax.inference.network import Network
-from lungjax.models import convolution
+from lungjax.models.layers import convolution
 from lungjax.tasks import get_task
 from lungjax.training import feed
 from lungjax.training.batches import make_draw

@@ -21,7 +21,7 @@ _HOMES = {
     "experiment": "lungjax.config",
     "load": "lungjax.inference.saved_model",
     "load_config": "lungjax.config_files",
-    "predict": "lungjax.reporting.predict",
+    "predict": "lungjax.runs.predict",
     "quick": "lungjax.config",
     "report": "lungjax.reporting.report",
     "run_sweep": "lungjax.sweeps.run",

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from lungjax.io import channels, sound
+from lungjax.io.audio import channels, sound
 from lungjax.settings import require
 
 SILENCE = 1e-4

@@ -13,8 +13,8 @@ from lungjax.config import ROLES, SIZES, Experiment, parse
 from lungjax.edits import assigned
 from lungjax.inference.bundled import MODEL_FORMAT, model_folder
 from lungjax.io.errors import InputError, unknown
-from lungjax.io.storage import read_json
-from lungjax.io.urls import is_url, locate
+from lungjax.io.storage.records import read_json
+from lungjax.io.storage.urls import is_url, locate
 from lungjax.settings import Settings, flatten, require
 from lungjax.tasks import get_task
 

@@ -11,7 +11,7 @@ from jax.experimental import multihost_utils
 from jax.sharding import AxisType, Mesh, NamedSharding, PartitionSpec
 
 from lungjax.io.errors import InputError
-from lungjax.io.machine import available_memory
+from lungjax.runtime.machine import available_memory
 
 T = TypeVar("T")
 

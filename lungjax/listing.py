@@ -9,9 +9,9 @@ from lungjax.data.augmentations import AUGMENTATIONS
 from lungjax.data.samplers import SAMPLERS
 from lungjax.features import FRONT_ENDS
 from lungjax.inference.bundled import bundled_models
-from lungjax.io.plugins import load_installed
 from lungjax.losses import LOSSES
 from lungjax.models import MODELS
+from lungjax.plugins import load_installed
 from lungjax.sweeps.plan import bundled_sweeps
 from lungjax.tasks import TASKS
 from tfds_builders.registry import READERS

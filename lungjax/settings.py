@@ -8,7 +8,7 @@ from collections.abc import Callable, Collection, Mapping
 from typing import Any, TypeVar
 
 from lungjax.io.errors import EXTENSIBLE, InputError, unknown
-from lungjax.io.plugins import load_installed
+from lungjax.plugins import load_installed
 
 T = TypeVar("T")
 Settings = dict[str, Any]

@@ -20,9 +20,9 @@ import numpy as np
 import tensorflow_datasets as tfds
 from tensorflow_datasets.core.data_sources import base
 
-from lungjax.io import files, parquet
 from lungjax.io.errors import InputError
-from lungjax.io.prefetch import prefetch
+from lungjax.io.storage import files, parquet
+from lungjax.runtime.prefetch import prefetch
 from tfds_builders import download, reading, registry
 
 # Otherwise TFDS may ask Google Cloud Storage about each dataset. There is no public switch.

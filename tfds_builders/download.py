@@ -4,9 +4,9 @@ import dataclasses
 import sys
 from pathlib import Path
 
-from lungjax.io import download_file, files
-from lungjax.io.download_file import Remote
 from lungjax.io.errors import InputError, unknown
+from lungjax.io.storage import download_file, files
+from lungjax.io.storage.download_file import Remote
 from tfds_builders import icbhi, reading, registry
 
 

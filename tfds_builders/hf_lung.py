@@ -9,8 +9,8 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from lungjax.io import tables, times
 from lungjax.io.errors import InputError
+from lungjax.io.tables import table_files, times
 from tfds_builders import reading
 from tfds_builders.manifest import table
 from tfds_builders.records import Event, Recording
@@ -25,7 +25,7 @@ _STEM = re.compile(r"steth_\d{8}(_\d\d){3}|trunc_\d{4}(-\d\d){5}-L\d_\d+", re.I)
 _LABEL_FILE = re.compile(rf"({_STEM.pattern})_label\.txt", re.I)
 _DEVICES = {"steth": "Littmann3200", "trunc": "HF-Type-1"}
 _CODES = {"I": "inhalation", "E": "exhalation", "D": "crackle"}
-_TIME = rf"(\d+:)*{tables.NUMBER}"
+_TIME = rf"(\d+:)*{table_files.NUMBER}"
 _COLUMNS = {
     "label|type|class|event": "|".join((*_CODES, *EVENTS)),
     "start|begin|onset": _TIME,
@@ -46,7 +46,9 @@ def claims(found: Sequence[Path]) -> bool:
     """Users also sort these recordings into classes, or write a manifest for them. Those win."""
     own = [file for file in found if owns(file.name)]
     others = [
-        file for file in found if file.suffix.lower() in tables.SUFFIXES and not owns(file.name)
+        file
+        for file in found
+        if file.suffix.lower() in table_files.SUFFIXES and not owns(file.name)
     ]
     as_published = any(_LABEL_FILE.fullmatch(file.name) or _split([file]) for file in own)
     return as_published and not any(table.rating(file, {}) for file in others)
@@ -111,14 +113,16 @@ def _split(files: Sequence[Path]) -> str:
 
 
 def _events(path: Path) -> _Placed:
-    rows = tables.read_rows(path)
+    rows = table_files.read_rows(path)
     events = []
-    for row in tables.select(rows, _COLUMNS) or rows[-1:]:  # Text without a table is at fault too.
+    for row in (
+        table_files.select(rows, _COLUMNS) or rows[-1:]
+    ):  # Text without a table is at fault too.
         if len(row.cells) != 3:
             raise InputError(
                 f"{row.place}: expected 3 values (label, start, end), but found {len(row.cells)}."
             )
-        label = tables.choice(row.cells[0], EVENTS, row.place, "label", _CODES)
+        label = table_files.choice(row.cells[0], EVENTS, row.place, "label", _CODES)
         start, end = (_seconds(cell, row.place) for cell in row.cells[1:])
         empty = Event(start, end, label), row.place
         events.append(empty if start == end else reading.event(start, end, label, row.place))

@@ -9,8 +9,8 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from lungjax.io import tables
 from lungjax.io.errors import InputError
+from lungjax.io.tables import table_files
 from tfds_builders import reading
 from tfds_builders.records import Recording
 
@@ -61,8 +61,8 @@ def _recording(path: Path) -> Recording:
         diagnosis=_diagnosis(diagnosis),
         device=f"Littmann3200 {FILTERS[letter]}",
         location=location.upper(),
-        age=tables.number(age, str(path), "the age"),
-        sex=tables.choice(_COPY_MARK.sub("", sex), ("F", "M"), str(path), "sex"),
+        age=table_files.number(age, str(path), "the age"),
+        sex=table_files.choice(_COPY_MARK.sub("", sex), ("F", "M"), str(path), "sex"),
     )
 
 

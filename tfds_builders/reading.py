@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from lungjax.io import sound
+from lungjax.io.audio import sound
 from lungjax.io.errors import InputError
 from tfds_builders.records import Event, Recording
 

@@ -3,10 +3,12 @@
 import dataclasses
 from pathlib import Path
 
-from lungjax.io import files, not_data, sound
-from lungjax.io.columns import Columns
+from lungjax.io import not_data
+from lungjax.io.audio import sound
 from lungjax.io.errors import InputError, unknown
-from lungjax.io.plugins import load_installed
+from lungjax.io.storage import files
+from lungjax.io.tables.columns import Columns
+from lungjax.plugins import load_installed
 from tfds_builders import hf_lung, icbhi, kauh, manifest, reading, sprsound
 from tfds_builders.manifest.rows import named
 

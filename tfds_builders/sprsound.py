@@ -12,8 +12,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from lungjax.io import sound, tables
+from lungjax.io.audio import sound
 from lungjax.io.errors import InputError
+from lungjax.io.tables import table_files
 from tfds_builders import reading
 from tfds_builders.records import Event, Recording
 
@@ -139,7 +140,7 @@ def _settle_test(entries: list[reading.Entry]) -> list[reading.Entry]:
 
 
 def _annotations(path: Path) -> tuple[str, list[tuple[Event, str]]]:
-    text = tables.read_text(path)
+    text = table_files.read_text(path)
     try:
         content = json.loads(text)
     except json.JSONDecodeError as error:
@@ -148,7 +149,7 @@ def _annotations(path: Path) -> tuple[str, list[tuple[Event, str]]]:
         raise InputError(f"{path}: not valid JSON ({error}).") from error
     fields = _fields(content, str(path), "event_annotation")
     label = fields.get("record_annotation") or fields.get("recording_annotation") or ""
-    label = label and tables.choice(str(label), LABELS, str(path), "record_annotation")
+    label = label and table_files.choice(str(label), LABELS, str(path), "record_annotation")
     listed = fields["event_annotation"] or []
     if not isinstance(listed, list):
         raise InputError(f"{path}: event_annotation must be a list.")
@@ -162,10 +163,10 @@ def _annotations(path: Path) -> tuple[str, list[tuple[Event, str]]]:
 
 def _event(item: Any, place: str) -> tuple[Event, str]:
     fields = _fields(item, place, "start", "end", "type")
-    start = tables.number(str(fields["start"]).strip(), place, "the start") / 1000
-    end = tables.number(str(fields["end"]).strip(), place, "the end") / 1000
+    start = table_files.number(str(fields["start"]).strip(), place, "the start") / 1000
+    end = table_files.number(str(fields["end"]).strip(), place, "the end") / 1000
     aliases = {"Wheeze & Crackle": "Wheeze+Crackle"}
-    label = tables.choice(str(fields["type"]), EVENTS, place, "event type", aliases)
+    label = table_files.choice(str(fields["type"]), EVENTS, place, "event type", aliases)
     return reading.event(start, end, label, place)
 
 

@@ -16,7 +16,7 @@ from lungjax.cli import options
 from lungjax.cli.process import tune_process
 from lungjax.io.console import tolerate_any_encoding
 from lungjax.io.errors import InputError, unknown
-from lungjax.io.plugins import import_code
+from lungjax.plugins import import_code
 from lungjax.training.stopping import DivergedError, PreemptedError, interruptible
 
 COMMANDS = (

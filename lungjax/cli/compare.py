@@ -19,7 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from lungjax.io.storage import to_json
+    from lungjax.io.storage.records import to_json
     from lungjax.reporting.screen import print_comparison
 
     found = lungjax.compare(args.a, args.b, args.task, normal=args.normal, columns=args.columns)

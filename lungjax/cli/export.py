@@ -14,7 +14,7 @@ def run(args: argparse.Namespace) -> int:
     from lungjax.inference.classifier import SYNTHETIC
     from lungjax.inference.saved_model import load
     from lungjax.io.progress import say
-    from lungjax.io.urls import locate
+    from lungjax.io.storage.urls import locate
 
     model = load(args.model)
     difference = export(model, args.out, args.task)

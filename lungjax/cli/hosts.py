@@ -5,8 +5,8 @@ import os
 import re
 from collections.abc import Mapping
 
-from lungjax.io import machine
 from lungjax.io.errors import InputError
+from lungjax.runtime import machine
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -20,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from lungjax.io.progress import say
-    from lungjax.io.storage import to_json
+    from lungjax.io.storage.records import to_json
     from lungjax.reporting.screen import print_metrics
 
     metrics = lungjax.score(

@@ -5,8 +5,8 @@ from pathlib import Path
 from lungjax.data.audit import Audit
 from lungjax.data.audit import audit as audit_corpus
 from lungjax.data.corpora import find_corpora, local_data, open_corpus
-from lungjax.io.cache import cache_dir
-from lungjax.io.columns import Columns
+from lungjax.io.storage.cache import cache_dir
+from lungjax.io.tables.columns import Columns
 from lungjax.settings import require
 
 

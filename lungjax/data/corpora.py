@@ -14,10 +14,10 @@ from typing import Any
 
 import numpy as np
 
-from lungjax.io import checksums, files
-from lungjax.io.columns import Columns, parse
-from lungjax.io.copies import local_copy
 from lungjax.io.errors import InputError, unknown
+from lungjax.io.storage import checksums, files
+from lungjax.io.storage.copies import local_copy
+from lungjax.io.tables.columns import Columns, parse
 from tfds_builders import manifest, reading, registry
 from tfds_builders.records import Event, Recording
 

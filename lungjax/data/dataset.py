@@ -9,8 +9,8 @@ import numpy as np
 from lungjax import audio
 from lungjax.data.corpora import Corpus, find_corpora, local_data, open_corpus
 from lungjax.data.front_end import FrontEnd
-from lungjax.io.cache import cache_dir, fingerprint
-from lungjax.io.files import make_once
+from lungjax.io.storage.cache import cache_dir, fingerprint
+from lungjax.io.storage.files import make_once
 from lungjax.settings import require
 from lungjax.tasks import Item, Task, Waveform
 from lungjax.tasks.items import UNLABELLED

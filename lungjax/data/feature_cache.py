@@ -12,10 +12,10 @@ from lungjax import audio, features
 from lungjax.data.clips import Clips
 from lungjax.data.dataset import Dataset, Item
 from lungjax.data.front_end import FrontEnd
-from lungjax.io.cache import cache_dir, fingerprint
-from lungjax.io.files import make_once
-from lungjax.io.prefetch import prefetch
 from lungjax.io.progress import progress_bar
+from lungjax.io.storage.cache import cache_dir, fingerprint
+from lungjax.io.storage.files import make_once
+from lungjax.runtime.prefetch import prefetch
 
 
 def cached_features(dataset: Dataset, front_end: FrontEnd) -> Clips:

@@ -7,8 +7,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path, PurePosixPath, PureWindowsPath
 from typing import Any
 
-from lungjax.io import plugins
-from lungjax.io.urls import is_url
+from lungjax import plugins
+from lungjax.io.storage.urls import is_url
 from lungjax.settings import Settings
 
 OWN_CONFIG = "RUN/config.json"

@@ -15,10 +15,10 @@ from lungjax.evaluation.rankings import different_test_sets
 from lungjax.evaluation.scores import Result
 from lungjax.evaluation.studies import is_result_file, read_studies
 from lungjax.evaluation.systems import System, joined, mean, task_title
-from lungjax.io import tables
-from lungjax.io.columns import Columns
 from lungjax.io.errors import InputError, unknown
-from lungjax.io.urls import locate
+from lungjax.io.storage.urls import locate
+from lungjax.io.tables import table_files
+from lungjax.io.tables.columns import Columns
 from lungjax.settings import Settings, require
 from lungjax.tasks import Task, get_task
 
@@ -83,7 +83,7 @@ def _side(path: Path) -> Side:
         return [path]
     places = [path, *path.glob("*"), *path.glob("*/*")] if path.is_dir() else []
     if places and not any(each.name == "metrics.json" for each in places):
-        files = [each for each in places if each.suffix.lower() in tables.SUFFIXES]
+        files = [each for each in places if each.suffix.lower() in table_files.SUFFIXES]
         files = sorted(f for f in files if f.is_file() and not f.name.startswith((".", "~$")))
         if files and not any(is_result_file(f) or f.name == "config.json" for f in files):
             return files

@@ -8,10 +8,10 @@ from jax.sharding import Mesh
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
+from lungjax.breathing.breaths import Breathing
 from lungjax.data.dataset import Dataset
 from lungjax.data.feature_cache import cached_features
 from lungjax.evaluation.scores import Result
-from lungjax.inference.breathing import Breathing
 from lungjax.inference.classifier import Classifier
 from lungjax.inference.detection import Detection
 from lungjax.tasks import Task

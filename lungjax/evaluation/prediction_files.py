@@ -9,11 +9,11 @@ import numpy as np
 
 from lungjax.evaluation import items
 from lungjax.evaluation.predictions import Predictions, one_class_warnings, results
-from lungjax.io import prediction_tables, tables
-from lungjax.io.columns import Columns, bare, missing, parse
-from lungjax.io.copies import local_copy
 from lungjax.io.errors import InputError
-from lungjax.io.prediction_tables import PredictionTable
+from lungjax.io.storage.copies import local_copy
+from lungjax.io.tables import prediction_tables, table_files
+from lungjax.io.tables.columns import Columns, bare, missing, parse
+from lungjax.io.tables.prediction_tables import PredictionTable
 from lungjax.settings import Settings, require
 from lungjax.tasks import TASKS, Task
 from tfds_builders.manifest.rows import is_known, patient_key
@@ -160,7 +160,7 @@ def _classes(table: PredictionTable, task: Task, column: str) -> np.ndarray:
     aliases, cells, index = _aliases(task), table.column(column), dict[str, int]()
     for cell, row in zip(cells, table.rows, strict=True):
         if cell not in index:
-            name = tables.choice(cell, task.classes, row.place, column, aliases)
+            name = table_files.choice(cell, task.classes, row.place, column, aliases)
             index[cell] = task.classes.index(name)
     return np.array([index[cell] for cell in cells])
 
@@ -182,7 +182,9 @@ def _probabilities(
     if lacking := [name for name in classes if name not in found]:
         return None, found, f"{table.header.place}: has no column p_{lacking[0]}."
     cells = [table.column(heading) for heading in found.values()]
-    values = np.array([[tables.to_number(cell) for cell in column] for column in cells], float).T
+    values = np.array(
+        [[table_files.to_number(cell) for cell in column] for column in cells], float
+    ).T
     for row, column in np.argwhere(~np.isfinite(values))[:1]:
         heading, cell = found[classes[column]], cells[column][row]
         return None, found, f"{table.rows[row].place}: {heading} is {cell!r}, and not a number."

@@ -7,7 +7,7 @@ from lungjax.evaluation.scores import Result
 from lungjax.evaluation.studies import Study
 from lungjax.evaluation.systems import System, grouped, joined, mean, same_systems
 from lungjax.evaluation.verdicts import Comparison, judge
-from lungjax.io.cache import fingerprint
+from lungjax.io.storage.cache import fingerprint
 from lungjax.settings import without
 
 

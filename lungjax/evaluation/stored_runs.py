@@ -15,10 +15,10 @@ from lungjax.evaluation.items import is_detail
 from lungjax.evaluation.predictions import Predictions
 from lungjax.evaluation.scores import BASELINES, Result
 from lungjax.evaluation.subgroups import subgroups
-from lungjax.io.apostrophes import strip_apostrophe
-from lungjax.io.cache import fingerprint
 from lungjax.io.errors import InputError
-from lungjax.io.storage import RESTORE, read_csv, read_json
+from lungjax.io.storage.cache import fingerprint
+from lungjax.io.storage.records import RESTORE, read_csv, read_json
+from lungjax.io.tables.apostrophes import strip_apostrophe
 from lungjax.settings import Settings, require
 from lungjax.tasks import Task, get_task
 from lungjax.tasks.stored import restore

@@ -28,10 +28,10 @@ from lungjax.evaluation.systems import (
     joined,
     same_systems,
 )
-from lungjax.io import run_files
 from lungjax.io.errors import InputError
-from lungjax.io.storage import read_json
-from lungjax.io.urls import locate
+from lungjax.io.storage import run_files
+from lungjax.io.storage.records import read_json
+from lungjax.io.storage.urls import locate
 from lungjax.settings import Settings, require, without
 
 RESULTS_FORMAT = 1

@@ -9,7 +9,7 @@ import numpy as np
 from lungjax.evaluation.intervals import counted
 from lungjax.evaluation.predictions import Predictions
 from lungjax.evaluation.scores import Result
-from lungjax.io.tables import to_number
+from lungjax.io.tables.table_files import to_number
 
 AGES = {2: "under 2", 6: "2 to 5", 18: "6 to 17", 65: "18 to 64", math.inf: "65 and over"}
 UNKNOWN, OTHERS = "unknown", "all others"

@@ -12,7 +12,7 @@ from lungjax import compat
 from lungjax.evaluation import intervals
 from lungjax.evaluation.scores import BASELINES, Result, class_means
 from lungjax.evaluation.stored_runs import Run
-from lungjax.io.cache import fingerprint
+from lungjax.io.storage.cache import fingerprint
 from lungjax.settings import Settings
 
 T = TypeVar("T")

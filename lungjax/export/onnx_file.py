@@ -14,7 +14,7 @@ from lungjax.inference.classifier import Classifier
 from lungjax.inference.saved_model import load
 from lungjax.io import outputs
 from lungjax.io.errors import InputError
-from lungjax.io.urls import locate
+from lungjax.io.storage.urls import locate
 from lungjax.settings import require
 from lungjax.tasks import Task
 from tfds_builders.demo import sounds as demo_sounds

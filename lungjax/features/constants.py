@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from lungjax.io.atomic import build_once
-from lungjax.io.cache import cache_dir, fingerprint
 from lungjax.io.errors import unknown
+from lungjax.io.storage.atomic import build_once
+from lungjax.io.storage.cache import cache_dir, fingerprint
 
 TAPERS = ("hann", "hamming", "blackman", "boxcar")
 PRECOMPUTED = Path(__file__).with_name("precomputed")

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from lungjax.io.errors import InputError
-from lungjax.io.urls import locate
+from lungjax.io.storage.urls import locate
 
 DEFAULT = "stethonet"
 MODEL_FORMAT = 1

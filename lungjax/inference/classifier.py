@@ -10,13 +10,13 @@ import numpy as np
 from jax.sharding import Mesh
 
 from lungjax import audio, devices
+from lungjax.breathing.breaths import Breathing, follow, sounds_in
 from lungjax.compat import formerly
 from lungjax.config import Split
 from lungjax.data.clips import Clips
 from lungjax.data.front_end import FrontEnd, patch_starts
 from lungjax.data.metadata import KNOWN
 from lungjax.data.patches import PatchSet, Scale
-from lungjax.inference.breathing import Breathing, follow, sounds_in
 from lungjax.inference.detection import Detection, detect, timelines
 from lungjax.inference.network import SMALL_BATCH, Network, PatchOutputs, forward, require_finite
 from lungjax.io.errors import InputError

@@ -16,8 +16,8 @@ from lungjax import compat, devices
 from lungjax.data.metadata import Column, encode
 from lungjax.data.patches import PatchSet
 from lungjax.declarations import wire
-from lungjax.io.prefetch import prefetch
 from lungjax.models import MODELS, Model, Outputs
+from lungjax.runtime.prefetch import prefetch
 from lungjax.settings import Settings, chosen, require, without
 
 Weights = dict[str, jax.Array]

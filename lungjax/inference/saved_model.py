@@ -18,11 +18,11 @@ from lungjax.inference.bundled import DEFAULT, MODEL_FORMAT, model_folder
 from lungjax.inference.classifier import Classifier, Origin
 from lungjax.inference.network import Network, build_model
 from lungjax.io import outputs
-from lungjax.io.atomic import build_once
 from lungjax.io.errors import InputError
 from lungjax.io.progress import say
-from lungjax.io.storage import RESTORE, read_json, to_json
-from lungjax.io.urls import locate
+from lungjax.io.storage.atomic import build_once
+from lungjax.io.storage.records import RESTORE, read_json, to_json
+from lungjax.io.storage.urls import locate
 from lungjax.models import MODELS
 from lungjax.settings import Settings, checked, require, without
 from lungjax.tasks import Task, get_task

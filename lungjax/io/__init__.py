@@ -1,1 +1,1 @@
-"""Decoding, tables, archives, downloads, atomic writes and errors. Nothing here imports JAX."""
+"""Reading and writing: audio, tables and storage. Nothing here imports JAX."""

@@ -8,9 +8,10 @@ import re
 from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 
-from lungjax.io import outputs, tables
+from lungjax.io import outputs
 from lungjax.io.errors import InputError
-from lungjax.io.text import read_text
+from lungjax.io.tables import table_files
+from lungjax.io.tables.text import read_text
 
 TRACK = re.compile(r"\.labels(\.old-\d+)?\.txt$")
 FRAME = 16
@@ -66,7 +67,7 @@ def original(file: Path) -> Path:
 
 
 def _is_table_of_ours(file: Path) -> bool:
-    if file.suffix.lower() not in tables.SUFFIXES:
+    if file.suffix.lower() not in table_files.SUFFIXES:
         return False
     try:
         if file.suffix.lower() != ".xlsx":
@@ -75,7 +76,7 @@ def _is_table_of_ours(file: Path) -> bool:
                 return True
             if not _CLUE.search(text[:5000]):  # Most tables need not be parsed.
                 return False
-        table = tables.read(file, _rate)
+        table = table_files.read(file, _rate)
     except InputError:
         return False
     if not (table.header and _rate(table.header.cells)):  # JSON always has a header.

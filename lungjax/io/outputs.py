@@ -14,15 +14,16 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from lungjax.io import run_files, sound
-from lungjax.io.atomic import atomic
-from lungjax.io.cache import cache_dir, fingerprint
+from lungjax.io.audio import sound
 from lungjax.io.console import encoded
 from lungjax.io.errors import InputError
 from lungjax.io.progress import say
-from lungjax.io.run_files import FOLDER_MARK
-from lungjax.io.storage import write_bytes, write_text
-from lungjax.io.urls import is_url, locate, require_writable
+from lungjax.io.storage import run_files
+from lungjax.io.storage.atomic import atomic
+from lungjax.io.storage.cache import cache_dir, fingerprint
+from lungjax.io.storage.records import write_bytes, write_text
+from lungjax.io.storage.run_files import FOLDER_MARK
+from lungjax.io.storage.urls import is_url, locate, require_writable
 
 RUN = "run"
 """The purpose of a run's, an evaluation's or a sweep's own files. No other may write them."""

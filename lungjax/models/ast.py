@@ -13,9 +13,9 @@ import numpy as np
 from lungjax.io.errors import InputError
 from lungjax.models.base import Model, Outputs, Variables
 from lungjax.models.checks import check_patches, check_sizes
-from lungjax.models.pretrained import ADVICE, Layout, load_transformer, open_transformer
-from lungjax.models.transformer import EPSILON, Block, layer_norm
-from lungjax.models.weight_files import WeightFile
+from lungjax.models.layers.transformer import EPSILON, Block, layer_norm
+from lungjax.models.weights.pretrained import ADVICE, Layout, load_transformer, open_transformer
+from lungjax.models.weights.weight_files import WeightFile
 from lungjax.settings import require
 
 

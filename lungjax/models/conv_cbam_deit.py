@@ -11,10 +11,10 @@ import jax.numpy as jnp
 from lungjax.io.errors import InputError
 from lungjax.models.base import Model, Outputs, Variables
 from lungjax.models.checks import check_patches, check_rates, check_sizes
-from lungjax.models.convolution import Conv
 from lungjax.models.layers import BatchNorm, Dropout, global_max_pool, peak
-from lungjax.models.pretrained import load_transformer, open_transformer
-from lungjax.models.transformer import VisionTransformer
+from lungjax.models.layers.convolution import Conv
+from lungjax.models.layers.transformer import VisionTransformer
+from lungjax.models.weights.pretrained import load_transformer, open_transformer
 
 COLOURS = 3
 

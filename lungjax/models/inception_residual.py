@@ -18,8 +18,8 @@ from lungjax.models.checks import (
     check_rates,
     check_sizes,
 )
-from lungjax.models.inception import Inception
 from lungjax.models.layers import BatchNorm, Dropout, avg_pool, max_pool, peak
+from lungjax.models.layers.inception import Inception
 
 COMBINERS = ("linear", "concat")
 EPSILON = 1e-5

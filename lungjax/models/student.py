@@ -9,8 +9,8 @@ import jax.numpy as jnp
 from lungjax.models.base import Model, Outputs
 from lungjax.models.c_dnn import initializer
 from lungjax.models.checks import check_lengths, check_patches, check_sizes
-from lungjax.models.convolution import Conv
 from lungjax.models.layers import avg_pool
+from lungjax.models.layers.convolution import Conv
 
 
 class Student(Model):

@@ -12,7 +12,7 @@ from typing import Literal
 import numpy as np
 
 from lungjax.evaluation.systems import System
-from lungjax.io.urls import is_url
+from lungjax.io.storage.urls import is_url
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import csv
 import io
 from collections.abc import Iterable, Mapping, Sequence
 
-from lungjax.io.apostrophes import add_apostrophe
+from lungjax.io.tables.apostrophes import add_apostrophe
 
 
 def to_csv(rows: Sequence[Mapping[str, object]]) -> str:

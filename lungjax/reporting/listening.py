@@ -13,7 +13,7 @@ from matplotlib.image import imsave
 
 from lungjax import audio
 from lungjax.inference.classifier import SYNTHETIC, Classifier, Prediction
-from lungjax.io.urls import is_url, locate
+from lungjax.io.storage.urls import is_url, locate
 from lungjax.reporting.html import TEMPLATES, fill
 from lungjax.reporting.sound_plot import DECIBELS, LANE_COLOURS, RATE, SKY, spectrogram
 from lungjax.settings import Settings

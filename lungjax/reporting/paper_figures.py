@@ -17,7 +17,7 @@ from lungjax.evaluation import caveats
 from lungjax.evaluation.rankings import by_test_set
 from lungjax.evaluation.studies import Study
 from lungjax.evaluation.systems import System, grouped
-from lungjax.io.tables import to_number
+from lungjax.io.tables.table_files import to_number
 from lungjax.reporting import plots
 from lungjax.reporting.blocks import Estimates
 from lungjax.reporting.comparison import main_rankings

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from lungjax.inference.classifier import Prediction
-from lungjax.io.storage import to_json
+from lungjax.io.storage.records import to_json
 from lungjax.reporting.csv_text import to_csv
 from lungjax.reporting.screen import table_text
 

@@ -5,9 +5,10 @@ from pathlib import Path
 
 from lungjax.evaluation.screening import SPECIFICITY
 from lungjax.evaluation.studies import read_studies
-from lungjax.io import outputs, run_files
+from lungjax.io import outputs
 from lungjax.io.progress import say
-from lungjax.io.urls import locate
+from lungjax.io.storage import run_files
+from lungjax.io.storage.urls import locate
 from lungjax.reporting.formats import FIGURES, render
 from lungjax.settings import require
 

@@ -10,9 +10,9 @@ import uuid
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from lungjax.io.copies import WorkingCopy
-from lungjax.io.storage import write_text
-from lungjax.io.urls import as_bad_input, failing_as
+from lungjax.io.storage.copies import WorkingCopy
+from lungjax.io.storage.records import write_text
+from lungjax.io.storage.urls import as_bad_input, failing_as
 
 NEEDED = ("config.json", "checkpoints", "model", "folds")
 """What resuming reads."""

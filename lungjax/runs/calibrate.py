@@ -11,10 +11,10 @@ from lungjax.data.feature_cache import cached_features
 from lungjax.inference.bundled import DEFAULT
 from lungjax.inference.classifier import Classifier
 from lungjax.inference.saved_model import load, save
-from lungjax.io.atomic import atomic
 from lungjax.io.outputs import check_folder
 from lungjax.io.progress import say
-from lungjax.io.urls import is_url, locate
+from lungjax.io.storage.atomic import atomic
+from lungjax.io.storage.urls import is_url, locate
 from lungjax.settings import require
 from lungjax.tasks.items import UNLABELLED
 from lungjax.tasks.joint import JointTask

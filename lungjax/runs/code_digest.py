@@ -15,7 +15,7 @@ from lungjax.config import ROLES, Experiment, Stage
 from lungjax.data.augmentations import AUGMENTATIONS
 from lungjax.data.samplers import SAMPLERS
 from lungjax.features import FRONT_ENDS
-from lungjax.io.cache import fingerprint
+from lungjax.io.storage.cache import fingerprint
 from lungjax.losses import LOSSES
 from lungjax.models import MODELS
 

@@ -13,8 +13,8 @@ from lungjax.evaluation.screening import fold_of
 from lungjax.evaluation.stored_runs import VALIDATION
 from lungjax.inference.saved_model import load_folds
 from lungjax.io import outputs
-from lungjax.io.storage import to_json
-from lungjax.io.urls import locate
+from lungjax.io.storage.records import to_json
+from lungjax.io.storage.urls import locate
 from lungjax.reporting.csv_text import to_csv
 from lungjax.reporting.run_page import write_report
 from lungjax.settings import Settings, require

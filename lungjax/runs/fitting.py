@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from lungjax.calibration.fitting import calibrate, fit_thresholds
 from lungjax.config import Experiment
 from lungjax.data.splits import calibration_folds
-from lungjax.evaluation.calibration import calibrate, fit_thresholds
 from lungjax.evaluation.events import breathing_in
 from lungjax.inference.classifier import Classifier
 from lungjax.inference.network import PatchOutputs, forward

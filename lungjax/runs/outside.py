@@ -21,8 +21,8 @@ from lungjax.evaluation.predictions import Predictions
 from lungjax.evaluation.stored_runs import read_run
 from lungjax.evaluation.systems import System, figures
 from lungjax.io import outputs
-from lungjax.io.columns import Columns, parse
-from lungjax.io.storage import to_json
+from lungjax.io.storage.records import to_json
+from lungjax.io.tables.columns import Columns, parse
 from lungjax.reporting.run_page import write_report
 from lungjax.runs.evaluate import require_no_results, write_results
 from lungjax.runs.preparation import experiment_and_items

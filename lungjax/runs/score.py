@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from lungjax.evaluation.prediction_files import score_by_own_labels
-from lungjax.io.columns import Columns
-from lungjax.io.urls import locate
+from lungjax.io.storage.urls import locate
+from lungjax.io.tables.columns import Columns
 from lungjax.settings import Settings, require
 from lungjax.tasks import get_task
 

@@ -14,9 +14,9 @@ from lungjax.data.dataset import Dataset
 from lungjax.data.splits import Fold, make_folds
 from lungjax.evaluation.items import item_rows
 from lungjax.io import outputs
-from lungjax.io.cache import fingerprint
 from lungjax.io.progress import progress_bar
-from lungjax.io.urls import locate
+from lungjax.io.storage.cache import fingerprint
+from lungjax.io.storage.urls import locate
 from lungjax.reporting.csv_text import to_csv
 from lungjax.runs.preparation import experiment_and_items
 from lungjax.settings import Settings, require

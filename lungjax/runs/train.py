@@ -25,10 +25,10 @@ from lungjax.inference.bundled import model_folder
 from lungjax.inference.classifier import Classifier, Origin
 from lungjax.inference.saved_model import load, save_unless_there
 from lungjax.io import outputs
-from lungjax.io.cache import fingerprint
 from lungjax.io.progress import say
-from lungjax.io.storage import to_json
-from lungjax.io.urls import locate
+from lungjax.io.storage.cache import fingerprint
+from lungjax.io.storage.records import to_json
+from lungjax.io.storage.urls import locate
 from lungjax.reporting.run_page import write_report
 from lungjax.runs.code_digest import code_digest
 from lungjax.runs.evaluate import write_results

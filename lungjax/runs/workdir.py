@@ -16,11 +16,11 @@ from lungjax.config import ROLES, parse
 from lungjax.config_files import RUN_FORMAT
 from lungjax.evaluation.stored_runs import ERROR
 from lungjax.io import outputs
-from lungjax.io.cache import cache_dir, fingerprint
 from lungjax.io.errors import InputError
 from lungjax.io.progress import say
-from lungjax.io.storage import read_json, to_json, write_text
-from lungjax.io.urls import is_url
+from lungjax.io.storage.cache import cache_dir, fingerprint
+from lungjax.io.storage.records import read_json, to_json, write_text
+from lungjax.io.storage.urls import is_url
 from lungjax.runs.bucket import TakenOverError, working_copy
 from lungjax.settings import Settings, flatten, require
 from lungjax.training.stopping import PreemptedError

@@ -22,7 +22,7 @@ from pathlib import Path
 import fsspec
 import psutil
 
-from lungjax.io.cache import fingerprint
+from lungjax.io.storage.cache import fingerprint
 
 BEAT = 10.0
 LEASE = 120.0

@@ -9,10 +9,10 @@ from pathlib import Path
 import submitit
 
 from lungjax.io.errors import InputError
-from lungjax.io.machine import this_machine
-from lungjax.io.process import tune_process
 from lungjax.io.progress import say
-from lungjax.io.urls import is_url
+from lungjax.io.storage.urls import is_url
+from lungjax.runtime.machine import this_machine
+from lungjax.runtime.process import tune_process
 from lungjax.settings import require
 from lungjax.sweeps.runner import Work, run_trials
 from lungjax.sweeps.slots import divide

@@ -8,7 +8,7 @@ from lungjax.data.dataset import load_dataset, task_on
 from lungjax.data.front_end import FrontEnd
 from lungjax.data.splits import divide
 from lungjax.evaluation.stored_runs import ERROR, cause_of_failure, state
-from lungjax.io.storage import read_json, write_text
+from lungjax.io.storage.records import read_json, write_text
 from lungjax.settings import require
 from lungjax.sweeps.plan import Trial
 from lungjax.tasks import get_task

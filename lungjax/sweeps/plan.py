@@ -16,7 +16,7 @@ from ml_collections import ConfigDict
 from lungjax.config import Experiment, Split
 from lungjax.config_files import bundled, load_config, resolve
 from lungjax.io.errors import InputError, unknown
-from lungjax.io.urls import is_url, locate
+from lungjax.io.storage.urls import is_url, locate
 from lungjax.settings import Settings, checked, require, without
 from lungjax.sweeps.ranges import Range, draw
 from lungjax.tasks import get_task

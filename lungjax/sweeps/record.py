@@ -13,11 +13,11 @@ from lungjax.config import parse
 from lungjax.config_files import RUN_FORMAT, bundled, resolve
 from lungjax.evaluation.commands import imports
 from lungjax.evaluation.stored_runs import RECORD
-from lungjax.io.cache import fingerprint
 from lungjax.io.errors import InputError
 from lungjax.io.progress import say
-from lungjax.io.storage import read_json, to_json, write_text
-from lungjax.io.urls import locate
+from lungjax.io.storage.cache import fingerprint
+from lungjax.io.storage.records import read_json, to_json, write_text
+from lungjax.io.storage.urls import locate
 from lungjax.settings import Settings, flatten, require
 from lungjax.sweeps.claims import Claims
 from lungjax.sweeps.folder import CANDIDATES

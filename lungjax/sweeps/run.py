@@ -5,11 +5,11 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from lungjax.io import plugins
-from lungjax.io.machine import this_machine
+from lungjax import plugins
 from lungjax.io.outputs import check_folder
 from lungjax.io.progress import say
 from lungjax.reporting.report import report
+from lungjax.runtime.machine import this_machine
 from lungjax.settings import require
 from lungjax.sweeps import folder, record, search
 from lungjax.sweeps.claims import Claims

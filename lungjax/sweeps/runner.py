@@ -11,9 +11,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from lungjax.io import progress
-from lungjax.io.copies import appending
-from lungjax.io.plugins import import_code
 from lungjax.io.progress import say
+from lungjax.io.storage.copies import appending
+from lungjax.plugins import import_code
 from lungjax.runs.bucket import TakenOverError
 from lungjax.runs.train import train
 from lungjax.sweeps import folder

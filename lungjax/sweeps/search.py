@@ -11,7 +11,7 @@ from pathlib import Path
 
 from lungjax.config_files import RUN_FORMAT
 from lungjax.evaluation.stored_runs import RECORD, read_if_there
-from lungjax.io.storage import read_json
+from lungjax.io.storage.records import read_json
 from lungjax.settings import require, without
 from lungjax.sweeps import folder
 from lungjax.sweeps.plan import Plan, choose_trials

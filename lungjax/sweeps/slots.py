@@ -3,7 +3,7 @@
 import os
 from dataclasses import dataclass
 
-from lungjax.io.machine import Machine, this_machine, tpu_variables
+from lungjax.runtime.machine import Machine, this_machine, tpu_variables
 from lungjax.settings import require
 
 MEMORY = {"demo": 1.5 * 2**30, "cpu": 2 * 2**30, "paper": 8 * 2**30}

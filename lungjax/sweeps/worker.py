@@ -15,8 +15,9 @@ import time
 from collections.abc import Iterator
 from typing import IO, TYPE_CHECKING
 
-from lungjax.io import machine, progress
-from lungjax.io.process import tune_process
+from lungjax.io import progress
+from lungjax.runtime import machine
+from lungjax.runtime.process import tune_process
 from lungjax.training.stopping import PreemptedError, stop_on
 
 if TYPE_CHECKING:

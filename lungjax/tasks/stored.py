@@ -4,7 +4,7 @@ import dataclasses
 from typing import Any, NoReturn
 
 from lungjax.io.errors import IMPORT_ADVICE, InputError
-from lungjax.io.plugins import load_installed
+from lungjax.plugins import load_installed
 from lungjax.settings import Settings, checked, chosen
 from lungjax.tasks.base import TASKS, Task
 from lungjax.tasks.breathing import BreathingTask

@@ -20,8 +20,8 @@ import orbax.checkpoint as ocp
 from lungjax import devices
 from lungjax.compat import CHECKPOINT_NAMES
 from lungjax.inference.network import Weights
-from lungjax.io import checksums
 from lungjax.io.errors import InputError
+from lungjax.io.storage import checksums
 from lungjax.settings import checked
 from lungjax.training.state import State
 

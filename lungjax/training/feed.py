@@ -18,7 +18,7 @@ from lungjax import devices
 from lungjax.data.batch import Batch
 from lungjax.data.patches import PatchSet
 from lungjax.data.targets import Targets
-from lungjax.io.machine import cores
+from lungjax.runtime.machine import cores
 from lungjax.training.batches import Draw
 from lungjax.training.reuse import shared
 from lungjax.training.state import State

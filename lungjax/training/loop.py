@@ -16,8 +16,8 @@ from tensorboardX import SummaryWriter
 
 from lungjax import devices
 from lungjax.inference.network import Weights
-from lungjax.io.prefetch import prefetch
 from lungjax.io.progress import in_words, progress_bar, say
+from lungjax.runtime.prefetch import prefetch
 from lungjax.training import checkpoints
 from lungjax.training.checkpoints import Checkpoint, History
 from lungjax.training.feed import STRETCH, Feed

@@ -1,11 +1,11 @@
 import numpy as np
 
+from lungjax.calibration.fitting import fit_thresholds
 from lungjax.config import Patches
 from lungjax.data.clips import Clips
 from lungjax.data.dataset import Dataset, Item
 from lungjax.data.front_end import FrontEnd
 from lungjax.data.patches import PatchSet
-from lungjax.evaluation.calibration import fit_thresholds
 from lungjax.inference.classifier import Classifier
 from lungjax.inference.network import PatchOutputs
 from lungjax.tasks import TASKS

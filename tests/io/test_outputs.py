@@ -7,9 +7,10 @@ import threading
 
 import pytest
 
-from lungjax.io import outputs, tables
-from lungjax.io.apostrophes import add_apostrophe, strip_apostrophe
+from lungjax.io import outputs
 from lungjax.io.errors import InputError
+from lungjax.io.tables import table_files
+from lungjax.io.tables.apostrophes import add_apostrophe, strip_apostrophe
 from lungjax.reporting.csv_text import to_csv
 
 
@@ -96,5 +97,5 @@ def test_any_text_survives_a_table(tmp_path, write):
     assert not any(cell.startswith(tuple("=+-@\t\r")) for cell in written)
 
     path = write(tmp_path / "a.csv", to_csv([{"label": "-1", "patient": "'-1", "n": "'t Hart"}]))
-    table = tables.read(path, lambda cells: "label" in cells)
-    assert table.rows[0].cells == tables.read_rows(path)[1].cells == ("-1", "'-1", "'t Hart")
+    table = table_files.read(path, lambda cells: "label" in cells)
+    assert table.rows[0].cells == table_files.read_rows(path)[1].cells == ("-1", "'-1", "'t Hart")

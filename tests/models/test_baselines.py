@@ -12,7 +12,7 @@ from lungjax.models.ast import AST
 from lungjax.models.cnn6 import CNN6
 from lungjax.models.resnet import ResNet, load_resnet
 from lungjax.models.respirenet import RespireNet, coloured, without_blank_bands
-from tests.models.test_pretrained import CONFIG, timm_tensors, transformers_tensors, write
+from tests.models.weights.test_pretrained import CONFIG, timm_tensors, transformers_tensors, write
 
 TINY = dict(dim=8, depth=2, heads=2, patch_size=4, stride=3)
 network = pytest.mark.skipif(

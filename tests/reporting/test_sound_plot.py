@@ -77,7 +77,7 @@ def test_predict_draws_short_silent_and_oddly_named_files(tmp_path, monkeypatch)
 
 def test_matplotlib_is_not_imported_until_asked_for():
     code = (
-        "import sys, lungjax.cli.predict, lungjax.reporting.predict\n"
+        "import sys, lungjax.cli.predict, lungjax.runs.predict\n"
         "sys.exit('matplotlib' in sys.modules)"
     )
     root = Path(__file__).parents[2]

@@ -7,8 +7,8 @@ import uuid
 import pytest
 
 import lungjax
-from lungjax.io import copies
-from lungjax.io.urls import locate
+from lungjax.io.storage import copies
+from lungjax.io.storage.urls import locate
 from lungjax.runs.bucket import TakenOverError, working_copy
 
 FILES = ("_CHECKPOINT_METADATA", "arrays/manifest.ocdbt", "arrays/d/1", "history/metadata")

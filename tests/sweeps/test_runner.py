@@ -13,10 +13,10 @@ import pytest
 import submitit
 from submitit.core.submission import process_job
 
+from lungjax import plugins
 from lungjax.evaluation.studies import read_studies
-from lungjax.io import plugins
-from lungjax.io.machine import Machine
 from lungjax.reporting.formats import render
+from lungjax.runtime.machine import Machine
 from lungjax.sweeps import cluster, pool, runner
 from lungjax.training.stopping import PreemptedError, sigterm_deferred
 from tfds_builders.demo import write_demo
@@ -35,7 +35,8 @@ def get_config():
 """
 SWEEP = """
 import os, pathlib, time, lungjax
-from lungjax.io import machine, progress
+from lungjax.runtime import machine
+from lungjax.io import progress
 from lungjax.training import stopping
 
 def hold(title, step, _):  # A process waits after step 20 for its signal, and says so.

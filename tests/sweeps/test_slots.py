@@ -3,8 +3,8 @@ import subprocess
 import pytest
 
 from lungjax import InputError
-from lungjax.io import machine
-from lungjax.io.machine import Machine
+from lungjax.runtime import machine
+from lungjax.runtime.machine import Machine
 from lungjax.sweeps.slots import best_count, divide
 
 GIB = 2**30

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from sklearn.metrics import roc_auc_score
 
+from lungjax.calibration.fitting import calibrate
 from lungjax.config import Patches, Split
 from lungjax.data.clips import Clips
 from lungjax.data.dataset import Dataset, Item
 from lungjax.data.patches import PatchSet
-from lungjax.evaluation.calibration import calibrate
 from lungjax.inference.classifier import Classifier, Origin
 from lungjax.inference.network import PatchOutputs
 from lungjax.tasks import TASKS

@@ -13,8 +13,8 @@ import lungjax
 from lungjax.config import Patches
 from lungjax.data.dataset import load_dataset
 from lungjax.data.front_end import FrontEnd
-from lungjax.io.columns import parse
 from lungjax.io.errors import InputError
+from lungjax.io.tables.columns import parse
 from lungjax.tasks import TASKS
 from tests.tfds_builders.exports import BESIDE, ITEMS, TABLES, as_text, by_file
 from tfds_builders import registry

@@ -10,7 +10,7 @@ import soundfile
 import tensorflow_datasets as tfds
 
 from lungjax.data.corpora import open_corpus
-from lungjax.io import files
+from lungjax.io.storage import files
 from tfds_builders import builders, download
 
 

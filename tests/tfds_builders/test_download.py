@@ -18,9 +18,9 @@ import numpy as np
 import pytest
 import soundfile
 
-from lungjax.io import download_file, files
-from lungjax.io.download_file import Remote
 from lungjax.io.errors import InputError
+from lungjax.io.storage import download_file, files
+from lungjax.io.storage.download_file import Remote
 from tfds_builders import download as downloads
 from tfds_builders import registry
 from tfds_builders.download import Source, download

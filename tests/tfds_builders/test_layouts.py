@@ -13,9 +13,9 @@ import soundfile
 from pyarrow import parquet
 
 from lungjax.data.corpora import find_corpora, open_corpus
-from lungjax.io import inputs, sound
-from lungjax.io.columns import parse
+from lungjax.io.audio import inputs, sound
 from lungjax.io.errors import InputError
+from lungjax.io.tables.columns import parse
 from lungjax.tasks.manifest import OWN
 from tfds_builders import registry
 

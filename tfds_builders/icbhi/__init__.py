@@ -5,8 +5,9 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from lungjax.io import sound, tables
+from lungjax.io.audio import sound
 from lungjax.io.errors import InputError
+from lungjax.io.tables import table_files
 from tfds_builders import reading
 from tfds_builders.icbhi import lists
 from tfds_builders.records import Event, Recording
@@ -16,7 +17,7 @@ SPLIT_FILE = "ICBHI_challenge_train_test.txt"
 MIRROR = "https://raw.githubusercontent.com/jaygshah/ICBHI/c88d99c53f1da0094bf9fec65fdd79a1c0f5f7ad"
 
 _HOMEPAGE = "https://bhichallenge.med.auth.gr"
-_COLUMNS = dict.fromkeys(("start|begin", r"\bend|stop", "crackle", "wheez"), tables.NUMBER)
+_COLUMNS = dict.fromkeys(("start|begin", r"\bend|stop", "crackle", "wheez"), table_files.NUMBER)
 _FLAGS = {"0": 0, "1": 1, "false": 0, "true": 1, "no": 0, "yes": 1}
 
 
@@ -79,16 +80,18 @@ def read(own: Sequence[Path], others: Sequence[Path]) -> reading.Listing:
 
 
 def _cycles(path: Path) -> list[tuple[Event, str]]:
-    rows = tables.read_rows(path)
+    rows = table_files.read_rows(path)
     cycles = []
-    for row in tables.select(rows, _COLUMNS) or rows[-1:]:  # Text without a table is at fault too.
+    for row in (
+        table_files.select(rows, _COLUMNS) or rows[-1:]
+    ):  # Text without a table is at fault too.
         if len(row.cells) != 4:
             raise InputError(
                 f"{row.place}: expected 4 values (start, end, crackles, wheezes), "
                 f"but found {len(row.cells)}."
             )
-        start = tables.number(row.cells[0], row.place, "the start")
-        end = tables.number(row.cells[1], row.place, "the end")
+        start = table_files.number(row.cells[0], row.place, "the start")
+        end = table_files.number(row.cells[1], row.place, "the end")
         crackles, wheezes = (_flag(cell, row.place) for cell in row.cells[2:])
         cycles.append(reading.event(start, end, CYCLES[crackles + 2 * wheezes], row.place))
     return cycles

@@ -11,8 +11,8 @@ from collections.abc import Callable, Iterable, Sequence, Set
 from pathlib import Path
 from typing import Any
 
-from lungjax.io import tables
 from lungjax.io.errors import InputError
+from lungjax.io.tables import table_files
 
 NAME = re.compile(r"(\d{1,9})_(\d+[a-z]\d+)_([a-z]{2})_([sm]c)_([a-z0-9]+)(\.\w+)?", re.I)
 DEVICES = ("AKGC417L", "LittC2SE", "Litt3200", "Meditron")
@@ -23,7 +23,7 @@ DIAGNOSES = (
 
 _RENAMED = {"226_1b1_Pl_sc_Meditron": "226_1b1_Pl_sc_LittC2SE"}
 _PATIENT = re.compile(r"(\d{1,9})([.,]0+)?")
-_PATIENT_COLUMN = {r"patient|\bp?id\b": tables.NUMBER}
+_PATIENT_COLUMN = {r"patient|\bp?id\b": table_files.NUMBER}
 # Hashes of the official list's names, and of its names with their splits.
 _OFFICIAL_NAMES, _OFFICIAL_SPLITS = "9a6b41ccf3e0d223", "4f8444bdad5f070b"
 
@@ -88,10 +88,10 @@ class _List:
                 raise InputError(f"{path}: holds no rows of the list that it is named after.")
         return found
 
-    def _rows(self, path: Path) -> list[tables.Row]:
-        return tables.select(tables.read_rows(path), self.columns)
+    def _rows(self, path: Path) -> list[table_files.Row]:
+        return table_files.select(table_files.read_rows(path), self.columns)
 
-    def _item(self, row: tables.Row) -> _Item:
+    def _item(self, row: table_files.Row) -> _Item:
         return (*self.parse((*row.cells, "", ""), row.place), row.place)
 
     def _resembles(self, path: Path, keys: Set[str]) -> bool:
@@ -114,20 +114,20 @@ def _patient(text: str, place: str) -> str:
 
 
 def _split(cells: Sequence[str], place: str) -> tuple[str, str]:
-    return recording_name(cells[0], place), tables.choice(
+    return recording_name(cells[0], place), table_files.choice(
         cells[1], ("train", "test"), place, "split"
     )
 
 
 def _diagnosis(cells: Sequence[str], place: str) -> tuple[str, str]:
-    return _patient(cells[0], place), tables.choice(cells[1], DIAGNOSES, place, "diagnosis")
+    return _patient(cells[0], place), table_files.choice(cells[1], DIAGNOSES, place, "diagnosis")
 
 
 def _person(cells: Sequence[str], place: str) -> tuple[str, tuple[float | None, str]]:
     age, sex = ("" if cell.upper() in ("NA", "N/A", "NAN") else cell for cell in cells[1:3])
     return _patient(cells[0], place), (
-        tables.number(age, place, "the age") if age else None,
-        sex and tables.choice(sex, ("F", "M"), place, "sex", {"female": "F", "male": "M"}),
+        table_files.number(age, place, "the age") if age else None,
+        sex and table_files.choice(sex, ("F", "M"), place, "sex", {"female": "F", "male": "M"}),
     )
 
 
@@ -143,7 +143,7 @@ _DIAGNOSES = _List(
 )
 _DEMOGRAPHICS = _List(
     "(icbhi_challenge_)?demographic_info(rmation)?",
-    {**_PATIENT_COLUMN, r"\bage": tables.NUMBER, "sex|gender": "F|M"},
+    {**_PATIENT_COLUMN, r"\bage": table_files.NUMBER, "sex|gender": "F|M"},
     _person,
 )
 

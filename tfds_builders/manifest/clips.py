@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from lungjax.io import sound
+from lungjax.io.audio import sound
 from lungjax.io.errors import InputError
 from tfds_builders import reading
 

@@ -7,8 +7,11 @@ import os
 from collections.abc import Collection, Sequence
 from pathlib import Path
 
-from lungjax.io import files, not_data, sound, tables
+from lungjax.io import not_data
+from lungjax.io.audio import sound
 from lungjax.io.errors import InputError
+from lungjax.io.storage import files
+from lungjax.io.tables import table_files
 from tfds_builders import reading
 from tfds_builders.manifest import rows
 
@@ -68,7 +71,7 @@ def scan(path: Path, cache: Path) -> Contents:
     loose = [file for file in there if not file.is_relative_to(unzipped)]
     kept = loose if audio.intersection(loose) else there
     copies, spare = {file.name for file in kept}, set(there) - set(kept)
-    texts = [f for f in kept if f.suffix.lower() in tables.SUFFIXES and f not in audio]
+    texts = [f for f in kept if f.suffix.lower() in table_files.SUFFIXES and f not in audio]
     ours = not_data.outputs_among(texts)
     left_out = ours | not_data.superseded(set(texts) - ours)
     return Contents(

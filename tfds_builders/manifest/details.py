@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from lungjax.io import layouts, tables
+from lungjax.io.tables import layouts, table_files
 from tfds_builders import reading
 
 _SEXES = {
@@ -13,7 +13,9 @@ _SEXES = {
     **dict.fromkeys(("m", "male", "man", "boy"), "M"),
 }
 _PER_YEAR = {"y": 1.0, "m": 12.0, "w": 365.25 / 7, "d": 365.25}
-_AGE = re.compile(rf"(?P<number>{tables.NUMBER}) ?(?P<unit>y|yrs?|years?|months?|weeks?|days?)?")
+_AGE = re.compile(
+    rf"(?P<number>{table_files.NUMBER}) ?(?P<unit>y|yrs?|years?|months?|weeks?|days?)?"
+)
 _OLDEST = 130
 
 
@@ -52,5 +54,5 @@ def _value(column: str, text: str) -> str | float | None:
         return _SEXES.get(text.casefold(), text) if column == "sex" else text
     if not (age := _AGE.fullmatch(text.casefold())):
         return None
-    years = tables.to_number(age["number"]) / _PER_YEAR[(age["unit"] or "y")[0]]
+    years = table_files.to_number(age["number"]) / _PER_YEAR[(age["unit"] or "y")[0]]
     return years if 0 <= years <= _OLDEST else None

@@ -8,9 +8,12 @@ from collections.abc import Callable, Collection, Sequence
 from functools import partial
 from pathlib import Path
 
-from lungjax.io import layouts, not_data, other_formats, parquet_tables, run_files, tables
-from lungjax.io.columns import Columns
+from lungjax.io import not_data
+from lungjax.io.audio import other_formats
 from lungjax.io.errors import InputError
+from lungjax.io.storage import run_files
+from lungjax.io.tables import layouts, parquet_tables, table_files
+from lungjax.io.tables.columns import Columns
 from tfds_builders import reading
 from tfds_builders.manifest import contents, rows, table, units
 from tfds_builders.manifest.contents import OTHER_WORKBOOKS, SURELY_TABLES, Contents
@@ -32,7 +35,7 @@ _Form = tuple[units.Read, Collection[Path]]
 
 def is_table(path: Path) -> bool:
     """Whether `path` names a manifest itself."""
-    return path.suffix.lower() in (*tables.SUFFIXES, *OTHER_WORKBOOKS) and os.path.isfile(path)  # noqa: PTH113
+    return path.suffix.lower() in (*table_files.SUFFIXES, *OTHER_WORKBOOKS) and os.path.isfile(path)  # noqa: PTH113
 
 
 def find(path: Path, cache: Path, columns: Columns = {}) -> _Read | None:
@@ -149,7 +152,7 @@ def _likeliest(texts: Sequence[Path]) -> list[Path]:
 
     def is_like(file: Path) -> bool:
         try:
-            return file.suffix.lower() != ".txt" or "\t" in tables.read_text(file)[:1000]
+            return file.suffix.lower() != ".txt" or "\t" in table_files.read_text(file)[:1000]
         except InputError:
             return False
 
@@ -189,7 +192,7 @@ def _headerless_lists(found: Contents) -> list[Path]:
     lists = []
     for file in found.texts:
         with contextlib.suppress(InputError, IndexError):
-            cells = tables.read_rows(file)[0].cells
+            cells = table_files.read_rows(file)[0].cells
             if cells[1:] and (file.parent, cells[0].lower()) in known:
                 lists.append(file)
     return lists if {file.parent for file in lists} == {folder for folder, _ in known} else []

@@ -12,7 +12,8 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
-from lungjax.io import files, run_files, sound
+from lungjax.io.audio import sound
+from lungjax.io.storage import files, run_files
 
 _UPLOAD = re.compile(r"^[0-9a-f]{8}-")  # Label Studio puts this before an uploaded file's name.
 _MAX_DEPTH = 50

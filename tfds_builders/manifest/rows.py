@@ -9,9 +9,9 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, S
 from pathlib import Path
 from typing import Any
 
-from lungjax.io import sound
-from lungjax.io.annotation_rows import BLANK
+from lungjax.io.audio import sound
 from lungjax.io.errors import InputError
+from lungjax.io.tables.annotation_rows import BLANK
 from tfds_builders import reading
 from tfds_builders.manifest import clips, details
 from tfds_builders.records import Event, Recording

@@ -8,11 +8,13 @@ from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from lungjax.io import annotations, columns, layouts, not_data, parquet_tables, sound, tables
-from lungjax.io.annotation_rows import Annotation
-from lungjax.io.annotations import Annotations
-from lungjax.io.columns import Columns
+from lungjax.io import not_data
+from lungjax.io.audio import sound
 from lungjax.io.errors import InputError
+from lungjax.io.tables import annotations, columns, layouts, parquet_tables, table_files
+from lungjax.io.tables.annotation_rows import Annotation
+from lungjax.io.tables.annotations import Annotations
+from lungjax.io.tables.columns import Columns
 from tfds_builders import reading
 from tfds_builders.manifest import paths, rows
 from tfds_builders.manifest.rows import Labelled
@@ -29,7 +31,7 @@ def subject(path: Path) -> str:
 def rating(path: Path, given: Columns) -> int:
     """How surely a file is a manifest: see `layouts.rate`. Faulty rows make no difference."""
     try:
-        header = tables.read(path, lambda cells: layouts.rate(cells, given), rows=False).header
+        header = table_files.read(path, lambda cells: layouts.rate(cells, given), rows=False).header
         if header and (rated := layouts.rate(header.cells, given)) >= layouts.COMPLETE:
             return rated if path.suffix.lower() in _SPREADSHEETS else layouts.COMPLETE
         layout = layouts.find(path, given)

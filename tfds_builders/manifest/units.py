@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 
-from lungjax.io import sound
-from lungjax.io.columns import Columns
+from lungjax.io.audio import sound
 from lungjax.io.errors import InputError
+from lungjax.io.tables.columns import Columns
 from tfds_builders import reading
 
 Read = Callable[[Columns], reading.Listing]

@@ -2,8 +2,8 @@ import flax.linen as nn
 import jax
 
 from lungjax.models import Model, Outputs
-from lungjax.models.convolution import Conv
 from lungjax.models.layers import BatchNorm, peak
+from lungjax.models.layers.convolution import Conv
 
 
 class Adversarial(Model):

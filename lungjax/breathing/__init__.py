@@ -1,0 +1,1 @@
+"""Breaths, their rate, and the rejection of sounds that hold no breathing."""

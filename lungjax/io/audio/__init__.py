@@ -1,0 +1,1 @@
+"""Audio files: finding them, and decoding them to samples."""

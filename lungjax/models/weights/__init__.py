@@ -1,0 +1,1 @@
+"""Loading of pretrained weights."""

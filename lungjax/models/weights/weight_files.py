@@ -1,0 +1,77 @@
+"""Pretrained tensors in safetensors, from a folder or the Hugging Face Hub."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from safetensors import SafetensorError
+from safetensors.numpy import load_file
+
+from lungjax.io.errors import InputError
+from lungjax.io.storage.copies import local_copy
+
+WEIGHTS, CONFIG = "model.safetensors", "config.json"
+
+
+@dataclass(frozen=True)
+class WeightFile:
+    """A checkpoint while a model takes its tensors out.
+
+    Attributes:
+        tensors: Those that are left, by their names in PyTorch.
+        config: Where its `config.json` is, if it has one.
+    """
+
+    tensors: dict[str, np.ndarray]
+    file: Path
+    config: Path
+
+    def take(self, name: str) -> np.ndarray:
+        """Removes a tensor, and returns it in float32."""
+        if name not in self.tensors:
+            raise InputError(f"{self.file} lacks the tensor {name}.")
+        return self.tensors.pop(name).astype(np.float32, copy=False)
+
+    def check_shape(self, name: str, tensor: np.ndarray, shape: tuple, advice: str) -> None:
+        if tensor.shape != shape:
+            raise InputError(
+                f"{self.file}: the tensor {name} has shape {list(tensor.shape)}, "
+                f"not {list(shape)}. {advice}"
+            )
+
+    def check_all_taken(self, ignored: tuple[str, ...], advice: str) -> None:
+        """Tensors whose names begin with one of `ignored` may be left."""
+        if unused := sorted(name for name in self.tensors if not name.startswith(ignored)):
+            raise InputError(
+                f"{self.file} has {len(unused)} tensors that this model has no place for, such as "
+                f"{unused[0]}. {advice}"
+            )
+
+
+def open_weights(source: str) -> WeightFile:
+    """Opens a folder with `model.safetensors`, or downloads a model by its name on the Hub."""
+    file, config = _find(source)
+    try:
+        return WeightFile(load_file(file), file, config)
+    except (SafetensorError, OSError, TypeError) as error:
+        raise InputError(f"{file} cannot be read as safetensors: {error}") from error
+
+
+def _find(source: str) -> tuple[Path, Path]:
+    """The paths of the weights and the config, downloaded if `source` is not on this machine."""
+    with local_copy(source) as folder:
+        if folder.exists() or source.startswith((".", "/", "~")):
+            if not (folder / WEIGHTS).is_file():
+                raise InputError(f"The weights '{source}' are not a folder that holds {WEIGHTS}.")
+            return folder / WEIGHTS, folder / CONFIG
+
+    from huggingface_hub import hf_hub_download  # Slow to import, and seldom needed.
+
+    try:
+        return Path(hf_hub_download(source, WEIGHTS)), Path(hf_hub_download(source, CONFIG))
+    except Exception as error:  # The hub's errors and its HTTP client's share no other base.
+        cause = str(error).strip().partition("\n")[0]
+        raise InputError(
+            f"The weights '{source}' are not a folder, and the Hugging Face Hub did not give their "
+            f"{WEIGHTS} and {CONFIG}: {cause}"
+        ) from error

@@ -1,0 +1,1 @@
+"""The machine, the process and its threads. Nothing here imports JAX."""
