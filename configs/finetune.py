@@ -2,9 +2,9 @@
 
     python run.py --config=configs/finetune.py --data=labels.csv
 
-The network and the front end are those of --config.start: a bundled model, a run or a saved model.
-Without a `split` column, patients are tested in five folds. On 111 of KAUH's recordings that takes
-4 minutes on one core, and scores 73: see docs/own-data.md.
+The network and the front end are those of --config.init_from: a bundled model, a run or a saved
+model. Without a `split` column, patients are tested in five folds. docs/own-data.md has a
+walk-through, with an example's time and Score.
 """
 
 from ml_collections import ConfigDict
