@@ -1,4 +1,4 @@
-"""A model's breathing rates on real test recordings, and what it turns away.
+"""A model's breathing rates on real test recordings, and what it rejects.
 
     python -m benchmarks.breathing --data=PATH [--model=MODEL] [--others DIR...]
 
@@ -22,9 +22,9 @@ from lungjax.tasks.joint import OUR_SPLITS
 TOLERANCE = 3.0
 
 
-def turned_away(predictions: list[Prediction]) -> str:
+def rejected(predictions: list[Prediction]) -> str:
     count = sum(each.reason is not None for each in predictions)
-    return f"{count} of {len(predictions)} turned away ({100 * count / len(predictions):.1f}%)"
+    return f"{count} of {len(predictions)} rejected ({100 * count / len(predictions):.1f}%)"
 
 
 def main() -> None:
@@ -40,14 +40,14 @@ def main() -> None:
         tests = [r for r in corpus.recordings if r.has_audio and split_of(r) != "train"]
         tests = [r for r in tests if r.label != "Poor Quality"]
         found = [model.predict(*corpus.samples(r.name)) for r in tests]
-        print(f"{name}, test recordings: {turned_away(found)}", flush=True)
+        print(f"{name}, test recordings: {rejected(found)}", flush=True)
         clips = []
         for recording in (r for r in tests if r.events):
             samples, rate = corpus.samples(recording.name)
             event = recording.events[len(recording.events) // 2]
             clips.append(model.predict(audio.cut(samples, rate, event.start, event.end), rate))
         if clips:
-            print(f"{name}, the middle event of each, cut out: {turned_away(clips)}")
+            print(f"{name}, the middle event of each, cut out: {rejected(clips)}")
         if name == "icbhi":
             true = [60 / np.median([e.end - e.start for e in r.events]) for r in tests]
             errors = abs(np.array([each.breaths_per_minute for each in found], float) - true)
@@ -56,7 +56,7 @@ def main() -> None:
                 f"{100 * np.mean(errors <= TOLERANCE):.1f}%, with {np.isnan(errors).sum()} null"
             )
     for folder in args.others:
-        print(f"{folder}: {turned_away(lungjax.predict(folder, model))}")
+        print(f"{folder}: {rejected(lungjax.predict(folder, model))}")
 
 
 if __name__ == "__main__":

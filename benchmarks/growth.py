@@ -1,22 +1,25 @@
 """How time and memory grow with ten times the input, on synthetic sound. Linux only.
 
-    python -m benchmarks.growth
+    python -m benchmarks.growth [prepare] [wav] [aac]
 
 Memory is the peak that no file backs. Each job runs in a new process with an empty cache.
 """
 
+import argparse
 import os
 import re
 import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
 from fractions import Fraction
 from pathlib import Path
 
 import av
 import numpy as np
 import soundfile
+import soxr
 
 from tfds_builders.demo import write_demo
 
@@ -50,6 +53,10 @@ def measure(title: str, *arguments: object) -> None:
         print(f"{title}: {time.perf_counter() - began:.1f} s, {peak / 1024:.0f} MiB", flush=True)
 
 
+def write_wav(path: Path, samples: np.ndarray, times: int) -> None:
+    soundfile.write(path, np.tile(samples, times), RATE)
+
+
 def write_aac(path: Path, samples: np.ndarray, times: int) -> None:
     """Encodes 16-bit samples once, and repeats their packets."""
     frame = av.AudioFrame.from_ndarray(np.tile(samples, (2, 1)), "s16p", "stereo")
@@ -64,19 +71,37 @@ def write_aac(path: Path, samples: np.ndarray, times: int) -> None:
             container.mux(packet)
 
 
+def prepare(scratch: Path) -> None:
+    for patients in (40, 400):
+        corpus = write_demo(scratch / str(patients), patients=patients, corpora=("icbhi",))
+        measure(f"Preparing {len(list(corpus.rglob('*.wav')))} recordings", "-c", PREPARE, corpus)
+
+
+def predict(file: Path, write: Callable[[Path, np.ndarray, int], None]) -> None:
+    corpus = write_demo(file.parent / "demo", patients=4, corpora=("icbhi",))
+    sound, rate = soundfile.read(min(corpus.rglob("*.wav")), dtype="int16")
+    minute = np.resize(soxr.resample(sound, rate, RATE), 60 * RATE)
+    for minutes in (6, 60):
+        write(file, minute, minutes)
+        measure(f"Predicting {minutes} minutes of {file.suffix}", "run.py", "predict", file)
+
+
+JOBS: dict[str, Callable[[Path], None]] = {
+    "prepare": prepare,
+    "wav": lambda scratch: predict(scratch / "long.wav", write_wav),
+    "aac": lambda scratch: predict(scratch / "long.m4a", write_aac),
+}
+
+
 def main() -> None:
-    with tempfile.TemporaryDirectory() as scratch:
-        for patients in (40, 400):
-            corpus = write_demo(Path(scratch, str(patients)), patients=patients, corpora=("icbhi",))
-            files = sorted(corpus.rglob("*.wav"))
-            measure(f"Preparing {len(files)} recordings", "-c", PREPARE, corpus)
-        samples, _ = soundfile.read(max(files, key=lambda file: file.stat().st_size), dtype="int16")
-        for minutes in (6, 60):
-            wav, aac = Path(scratch, "long.wav"), Path(scratch, "long.m4a")
-            soundfile.write(wav, np.resize(samples, minutes * 60 * RATE), RATE)
-            write_aac(aac, np.resize(samples, 60 * RATE), minutes)
-            for kind, file in {"WAV": wav, "stereo AAC": aac}.items():
-                measure(f"Predicting {minutes} minutes of {kind}", "run.py", "predict", file)
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("jobs", nargs="*", metavar="JOB", help=f"of {list(JOBS)}; all by default")
+    names = parser.parse_args().jobs or JOBS
+    if unknown := [name for name in names if name not in JOBS]:
+        parser.error(f"no job is called '{unknown[0]}'. Choose from: {', '.join(JOBS)}.")
+    for name in names:
+        with tempfile.TemporaryDirectory() as scratch:
+            JOBS[name](Path(scratch))
 
 
 if __name__ == "__main__":

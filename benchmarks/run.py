@@ -1,6 +1,6 @@
 """Measures lungjax and its peers on the same work, in turns, on the CPU.
 
-    python benchmarks/run.py [NAME...] [--format=json]
+    python benchmarks/run.py [NAME...] [--once] [--format=json]
 
 The peers come with `pip install -e '.[peers]'`. Both sides run in this process, so they share its
 allocator settings. A ratio above 1 is in lungjax's favour.
@@ -26,6 +26,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("names", nargs="*", metavar="NAME", help="the cases to run; all by default")
     parser.add_argument("--format", choices=("table", "json"), default="table")
+    parser.add_argument("--once", action="store_true", help="time one call, with no warm-up")
     arguments = parser.parse_args()
 
     os.environ["JAX_PLATFORMS"] = "cpu"
@@ -40,7 +41,8 @@ def main() -> None:
     for name in arguments.names or cases:
         print(f"Measuring {name}", file=sys.stderr)
         try:
-            results.append(measure(cases[name]()))
+            case = cases[name]()
+            results.append(measure(dataclasses.replace(case, once=case.once or arguments.once)))
         except ModuleNotFoundError as error:
             parser.error(f"{name} needs {error.name}: pip install -e '.[peers]'")
     if arguments.format == "json":
