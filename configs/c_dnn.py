@@ -3,7 +3,7 @@
     python run.py --config=configs/c_dnn.py --data=PATH --config.split.protocol=random_holdout
 
 The paper reports 78.6 on this random fifth, where patients overlap. With --size=cpu, it takes 3
-minutes on one core, and scores 81 on our part of ICBHI. Without the last flag, the test set is the
+minutes on one core, and scores 80 on our part of ICBHI. Without the last flag, the test set is the
 official one: expect 49.
 """
 

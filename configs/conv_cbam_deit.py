@@ -5,7 +5,7 @@
 
 The paper reports 57.36, a one-against-rest mean; its confusion matrix gives an ICBHI Score of
 43.13. With --size=cpu and --config.model.weights=google/vit-base-patch16-224, it takes 8 minutes on
-one core, and gives 63 and 53 on our part of ICBHI. Weights come from the Hugging Face Hub, or from
+one core, and gives 62 and 50 on our part of ICBHI. Weights come from the Hugging Face Hub, or from
 a folder. The demo size is a tiny transformer from scratch, with no pretrained weights.
 """
 

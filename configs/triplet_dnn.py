@@ -4,8 +4,8 @@
     python run.py --config=configs/triplet_dnn.py --data=PATH
 
 The paper reports 50 on the official split. With --size=cpu, it takes 6 minutes on one core, and
-scores 48 on our part of ICBHI. With --config.split.protocol=random_holdout, the paper has 71 and
-we have 78. Its variants: --config.refines.model.variant=vgg10.
+scores 50 on our part of ICBHI. With --config.split.protocol=random_holdout, the paper has 71 and
+we have 77. Its variants: --config.refines.model.variant=vgg10.
 """
 
 from ml_collections import ConfigDict
