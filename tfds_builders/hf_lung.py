@@ -113,15 +113,8 @@ def _split(files: Sequence[Path]) -> str:
 
 
 def _events(path: Path) -> _Placed:
-    rows = table_files.read_rows(path)
     events = []
-    for row in (
-        table_files.select(rows, _COLUMNS) or rows[-1:]
-    ):  # Text without a table is at fault too.
-        if len(row.cells) != 3:
-            raise InputError(
-                f"{row.place}: expected 3 values (label, start, end), but found {len(row.cells)}."
-            )
+    for row in reading.rows(path, _COLUMNS, ("label", "start", "end")):
         label = table_files.choice(row.cells[0], EVENTS, row.place, "label", _CODES)
         start, end = (_seconds(cell, row.place) for cell in row.cells[1:])
         empty = Event(start, end, label), row.place

@@ -6,7 +6,7 @@ import filecmp
 import hashlib
 import math
 import re
-from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -14,6 +14,7 @@ import numpy as np
 
 from lungjax.io.audio import sound
 from lungjax.io.errors import InputError
+from lungjax.io.tables import table_files
 from tfds_builders.records import Event, Recording
 
 T = TypeVar("T")
@@ -92,6 +93,16 @@ class Reader:
 
 def is_audio(path: Path) -> bool:
     return path.suffix.lower() in sound.SUFFIXES
+
+
+def rows(path: Path, columns: Mapping[str, str], names: Sequence[str]) -> Iterator[table_files.Row]:
+    """An annotation file's rows, each with a cell for each of `names`. See `table_files.select`."""
+    found = table_files.read_rows(path)
+    for row in table_files.select(found, columns) or found[-1:]:  # Any other text is a fault too.
+        if len(row.cells) != len(names):
+            expected = f"{len(names)} values ({', '.join(names)})"
+            raise InputError(f"{row.place}: expected {expected}, but found {len(row.cells)}.")
+        yield row
 
 
 def event(start: float, end: float, label: str, place: str) -> tuple[Event, str]:

@@ -7,8 +7,7 @@ import jax.numpy as jnp
 from lungjax.features.base import FLOOR
 from lungjax.models.base import Model, Outputs
 from lungjax.models.checks import check_rates, check_sizes
-from lungjax.models.layers import BatchNorm, Dropout, max_pool
-from lungjax.models.layers.convolution import Conv
+from lungjax.models.layers import BatchNorm, Conv, Dropout, max_pool
 from lungjax.settings import require
 
 

@@ -9,8 +9,7 @@ import jax.numpy as jnp
 from lungjax.io.errors import InputError
 from lungjax.models.base import Model, Outputs
 from lungjax.models.checks import check_lengths, check_patches, check_rates, check_sizes
-from lungjax.models.layers import BatchNorm, Dropout, avg_pool
-from lungjax.models.layers.convolution import Conv
+from lungjax.models.layers import BatchNorm, Conv, Dropout, avg_pool
 
 POOLED_BLOCKS = (0, 1, 3)
 

@@ -5,8 +5,7 @@ import jax
 
 from lungjax.models.base import Model, Outputs
 from lungjax.models.checks import check_patches, check_sizes
-from lungjax.models.layers import BatchNorm, avg_pool, peak
-from lungjax.models.layers.convolution import Conv
+from lungjax.models.layers import BatchNorm, Conv, avg_pool, peak
 
 
 class CNN6(Model):

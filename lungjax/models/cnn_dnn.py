@@ -8,8 +8,7 @@ import jax.numpy as jnp
 
 from lungjax.models.base import Model, Outputs
 from lungjax.models.checks import check_choice, check_lengths, check_patches, check_rates
-from lungjax.models.layers import BatchNorm, Dropout, global_max_pool, max_pool
-from lungjax.models.layers.convolution import Conv
+from lungjax.models.layers import BatchNorm, Conv, Dropout, global_max_pool, max_pool
 
 CHANNELS = (64, 128, 256, 512)
 HIDDEN = 1024

@@ -11,8 +11,7 @@ import jax.numpy as jnp
 from lungjax.io.errors import InputError
 from lungjax.models.base import Model, Outputs, Variables
 from lungjax.models.checks import check_patches, check_rates, check_sizes
-from lungjax.models.layers import BatchNorm, Dropout, global_max_pool, peak
-from lungjax.models.layers.convolution import Conv
+from lungjax.models.layers import BatchNorm, Conv, Dropout, global_max_pool, peak
 from lungjax.models.layers.transformer import VisionTransformer
 from lungjax.models.weights.pretrained import load_transformer, open_transformer
 

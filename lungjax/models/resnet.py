@@ -8,8 +8,7 @@ import jax.numpy as jnp
 from flax.traverse_util import flatten_dict, unflatten_dict
 
 from lungjax.models.base import Variables
-from lungjax.models.layers import BatchNorm
-from lungjax.models.layers.convolution import Conv
+from lungjax.models.layers import BatchNorm, Conv
 from lungjax.models.weights.weight_files import open_weights
 
 ADVICE = "The model's blocks and bottleneck must be those of the checkpoint, a ResNet of timm."

@@ -9,8 +9,7 @@ from lungjax.features.base import FLOOR
 from lungjax.io.errors import InputError
 from lungjax.models.base import Model, Outputs
 from lungjax.models.checks import check_rates, check_sizes
-from lungjax.models.layers import BatchNorm, Dropout, max_pool, peak
-from lungjax.models.layers.convolution import Conv
+from lungjax.models.layers import BatchNorm, Conv, Dropout, max_pool, peak
 
 STRIDE = 4
 """Frames to each step of the trunk's sequence."""

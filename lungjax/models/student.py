@@ -9,8 +9,7 @@ import jax.numpy as jnp
 from lungjax.models.base import Model, Outputs
 from lungjax.models.c_dnn import initializer
 from lungjax.models.checks import check_lengths, check_patches, check_sizes
-from lungjax.models.layers import avg_pool
-from lungjax.models.layers.convolution import Conv
+from lungjax.models.layers import Conv, avg_pool
 
 
 class Student(Model):

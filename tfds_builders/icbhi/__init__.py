@@ -80,16 +80,8 @@ def read(own: Sequence[Path], others: Sequence[Path]) -> reading.Listing:
 
 
 def _cycles(path: Path) -> list[tuple[Event, str]]:
-    rows = table_files.read_rows(path)
     cycles = []
-    for row in (
-        table_files.select(rows, _COLUMNS) or rows[-1:]
-    ):  # Text without a table is at fault too.
-        if len(row.cells) != 4:
-            raise InputError(
-                f"{row.place}: expected 4 values (start, end, crackles, wheezes), "
-                f"but found {len(row.cells)}."
-            )
+    for row in reading.rows(path, _COLUMNS, ("start", "end", "crackles", "wheezes")):
         start = table_files.number(row.cells[0], row.place, "the start")
         end = table_files.number(row.cells[1], row.place, "the end")
         crackles, wheezes = (_flag(cell, row.place) for cell in row.cells[2:])

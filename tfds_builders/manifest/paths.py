@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from lungjax.io.audio import sound
-from lungjax.io.storage import files, run_files
+from lungjax.io.storage import files
 
 _UPLOAD = re.compile(r"^[0-9a-f]{8}-")  # Label Studio puts this before an uploaded file's name.
 _MAX_DEPTH = 50
@@ -135,16 +135,10 @@ def _finder(candidates: Iterable[Path]) -> Callable[[list[str]], tuple[int, list
 
 
 def _below(folder: Path) -> list[Path]:
-    found, seen = list[Path](), set[str]()
-    for parent, folders, names in os.walk(folder, followlinks=True):
-        again = (real := os.path.realpath(parent)) in seen  # Links can form a loop.
-        seen.add(real)
-        wanted = set(folders) - run_files.skipped(Path(parent), folders)
-        folders[:] = sorted(name for name in wanted if not (again or files.is_clutter(name)))
-        found += [Path(parent, name) for name in names if not (again or files.is_clutter(name))]
-        if len(found) + len(seen) > files.MAX_ZIP_FILES:
-            return []  # A search of a part could take one of two files of a name for the only one.
-    return found
+    """Nothing if there are too many: in a part, one of two files of a name could seem unique."""
+    every = files.walk(folder, on_error=lambda *_: None)
+    found = list(itertools.islice(every, files.MAX_ZIP_FILES + 1))
+    return found if len(found) <= files.MAX_ZIP_FILES else []
 
 
 def _follower(folder: Path) -> Callable[[str], Located]:

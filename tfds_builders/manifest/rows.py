@@ -11,6 +11,7 @@ from typing import Any
 
 from lungjax.io.audio import sound
 from lungjax.io.errors import InputError
+from lungjax.io.progress import counted
 from lungjax.io.tables.annotation_rows import BLANK
 from tfds_builders import reading
 from tfds_builders.manifest import clips, details
@@ -137,9 +138,8 @@ def listing(
 
 def named(problem: str, names: Collection[str]) -> list[str]:
     """A warning that counts files or folders and names them; none if there are none."""
-    shown = [reading.UNDECODED.sub("?", name) for name in sorted(names)[:MAX_NAMED]]
-    more = [f"and {len(names) - MAX_NAMED} more"] * (len(names) > MAX_NAMED)
-    return [f"{problem}: {len(names)} ({', '.join(shown + more)})."] if names else []
+    shown = [reading.UNDECODED.sub("?", name) for name in sorted(names)]
+    return [counted(problem, shown, MAX_NAMED)] if names else []
 
 
 def folders(name: str) -> tuple[str, tuple[str, ...]]:

@@ -2,13 +2,13 @@
 
 import dataclasses
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 from lungjax.io.audio import other_formats, sound
 from lungjax.io.errors import InputError
 from lungjax.io.progress import counted, say
-from lungjax.io.storage import run_files
+from lungjax.io.storage.files import walk
 
 _LEFT_BY_SYSTEMS = ("._", ".DS_Store", "Thumbs.db", "desktop.ini")
 
@@ -35,7 +35,7 @@ def find_audio(paths: Sequence[Path]) -> Inputs:
             continue
         audio: list[Path] = []
         others: list[Path] = []
-        for file in _walk(path, set()):
+        for file in walk(path, lambda name: name.startswith(_LEFT_BY_SYSTEMS), _warn):
             (audio if _is_wanted(file) else others).append(file)
         if not audio:
             rest = f" {counted('Other files', others)}" if others else ""
@@ -50,20 +50,5 @@ def _is_wanted(file: Path) -> bool:
     return not file.name.startswith(".") and (sound.is_audio(file) or not os.access(file, os.R_OK))
 
 
-def _walk(folder: Path, seen: set[Path]) -> Iterator[Path]:
-    if (real := folder.resolve()) in seen:  # Links can form a loop.
-        return
-    seen.add(real)
-    try:
-        entries = sorted((entry, entry.is_dir()) for entry in folder.iterdir())
-    except OSError as error:
-        say(f"Warning: {folder} is not read ({error.strerror}).")
-        return
-    ours = run_files.skipped(folder, [entry.name for entry, _ in entries])
-    for entry, is_folder in entries:
-        if entry.name in ours:
-            continue
-        if is_folder:
-            yield from _walk(entry, seen)
-        elif not entry.name.startswith(_LEFT_BY_SYSTEMS):
-            yield entry
+def _warn(folder: Path, error: OSError) -> None:
+    say(f"Warning: {folder} is not read ({error.strerror}).")

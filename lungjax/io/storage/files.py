@@ -37,10 +37,12 @@ def find(
     """
     try:
         if path.is_dir():
-            found = _walk(path, cache, wanted, set(), MAX_ZIP_DEPTH)
+            skipped = {cache.resolve()} - {path.resolve()}
+            found = _through_zips(path, cache, wanted, skipped, MAX_ZIP_DEPTH)
             return [file for file in found if broken_links or file.exists()]
         if path.is_file() and (path.suffix.lower() == ".zip" or _starts_as_zip(path)):
-            return list(_walk(_unzip(path, cache, wanted), cache, wanted, set(), MAX_ZIP_DEPTH - 1))
+            folder = _unzip(path, cache, wanted)
+            return list(_through_zips(folder, cache, wanted, set(), MAX_ZIP_DEPTH - 1))
         path.stat()
     except FileNotFoundError as error:
         raise InputError(f"{error.filename}: no such file or folder.") from error
@@ -84,28 +86,46 @@ def is_clutter(name: str) -> bool:
     return name.startswith((".", "~$")) or name in _CLUTTER
 
 
-def _walk(
-    folder: Path, cache: Path, wanted: Callable[[str], bool], seen: set[Path], depth: int
+def walk(
+    folder: Path,
+    skip: Callable[[str], bool] = is_clutter,
+    on_error: Callable[[Path, OSError], object] | None = None,
+    seen: set[Path] | None = None,
 ) -> Iterator[Path]:
-    if (real := folder.resolve()) in seen:  # Links can form a loop.
+    """The files below a folder, in order of name, without those of a run or a marked folder.
+
+    Args:
+        skip: Whether to pass over a file or folder of this name.
+        on_error: Is told of each folder that cannot be read. Without it, the error is raised.
+        seen: The folders not to enter, by their real paths. Links can form a loop.
+    """
+    seen = set() if seen is None else seen
+    if (real := folder.resolve()) in seen:
         return
     seen.add(real)
-    with os.scandir(folder) as scan:
-        entries = sorted((e for e in scan if not is_clutter(e.name)), key=lambda e: e.name)
-    ours = run_files.skipped(
-        folder, [e.name for e in entries if e.is_dir() or e.name in run_files.NAMES]
-    )
-    for entry in (entry for entry in entries if entry.name not in ours):
-        path = folder / entry.name
-        if entry.is_dir():
-            if path.resolve() != cache.resolve():
-                yield from _walk(path, cache, wanted, seen, depth)
-        elif not entry.is_file():
-            if wanted(entry.name) and not path.exists():
+    try:
+        entries = {path: path.is_dir() for path in sorted(folder.iterdir()) if not skip(path.name)}
+    except OSError as error:
+        if not on_error:
+            raise
+        on_error(folder, error)
+        return
+    names = [path.name for path in entries if entries[path] or path.name in run_files.NAMES]
+    ours = run_files.skipped(folder, names)
+    for path in (path for path in entries if path.name not in ours):
+        yield from walk(path, skip, on_error, seen) if entries[path] else [path]
+
+
+def _through_zips(
+    folder: Path, cache: Path, wanted: Callable[[str], bool], seen: set[Path], depth: int
+) -> Iterator[Path]:
+    for path in walk(folder, seen=seen):
+        if not path.is_file():
+            if wanted(path.name) and not path.exists():
                 yield path
         elif depth and (path.suffix.lower() == ".zip" or _is_bare_zip(path)):
-            yield from _walk(_unzip(path, cache, wanted), cache, wanted, seen, depth - 1)
-        elif wanted(entry.name):
+            yield from _through_zips(_unzip(path, cache, wanted), cache, wanted, seen, depth - 1)
+        elif wanted(path.name):
             yield path
 
 
