@@ -1,4 +1,4 @@
-"""The network that finds breaths, and turns away sounds without any.
+"""The network that finds breaths, and rejects sounds without any.
 
     python run.py --config=configs/breathing.py --data=PATH
 

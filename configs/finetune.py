@@ -15,7 +15,7 @@ from lungjax import experiment
 def get_config() -> ConfigDict:
     return experiment(
         task="manifest",
-        start="stethonet",
+        init_from="stethonet",
         sampler=dict(name="balanced", power=0.0),
         losses=dict(cross_entropy=dict(weight=1.0)),
         optimizer=dict(learning_rate=5e-4, schedule="cosine", warmup=0.1, weight_decay=0.05),

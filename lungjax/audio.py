@@ -61,7 +61,7 @@ def is_white_noise(samples: np.ndarray, rate: int) -> bool:
     power = np.square(np.abs(np.fft.rfft(frames * np.hanning(size)))).sum(axis=0)
     bands = power[5:85].reshape(8, 10).sum(axis=1) + 1e-30
     unevenness = np.log(bands.mean()) - np.log(bands).mean()
-    return bool(unevenness < 0.01 + 0.5 / len(frames))  # Chance gives about 0.09 / frames.
+    return bool(unevenness < 0.01 + 0.5 / len(frames))  # White noise: about 0.09 / frames.
 
 
 def resample(samples: np.ndarray, source: float, rate: int) -> np.ndarray:

@@ -30,7 +30,9 @@ def cached_features(dataset: Dataset, front_end: FrontEnd) -> Clips:
         _code(),
     )
     folder = cache_dir() / "features" / key
-    make_once(folder, lambda to: _write(to, dataset, front_end), lambda at: _fits(at, front_end))
+    make_once(
+        folder, lambda to: _write(to, dataset, front_end), lambda made: _fits(made, front_end)
+    )
     offsets = np.load(folder / "offsets.npy")
     frames = np.asarray(np.memmap(folder / "frames.f32", np.float32, "r"))
     recordings = tuple(item.recording for item in dataset.items)

@@ -119,7 +119,7 @@ def _from_tables(
 ) -> tuple[Result, list[list[Result]], list[str]]:
     """What the test set is, each side's results, and warnings."""
     systems = [side for side in sides if isinstance(side, System)]
-    require(name or systems, "Tables need --task, such as --task=icbhi/1-1. See `lungjax list`.")
+    require(name or systems, "Tables need --task=NAME. `lungjax list` shows the names.")
     task = _task(name or systems[0].first["task"], systems)
     read: list[list[ItemTable]] = []
     for side in sides:

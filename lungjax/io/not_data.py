@@ -85,8 +85,8 @@ def _is_table_of_ours(file: Path) -> bool:
     if _rate(headings) > 1:
         return True
     # Columns may have been deleted. Then a label with its own column of probabilities tells.
-    at = headings.index("label")
-    labels = {_plain(row.cells[at]) for row in table.rows if at < len(row.cells)}
+    column = headings.index("label")
+    labels = {_plain(row.cells[column]) for row in table.rows if column < len(row.cells)}
     return any(label == _plain(_NO_SIGNAL) or f"p_{label}" in headings for label in labels)
 
 

@@ -87,13 +87,13 @@ def _figure(
 def _as_rows(axes: Axes, panel: Estimates) -> None:
     """A row for each system."""
     rows = np.arange(len(panel.rows))
-    _marks(lambda at, scores, **style: axes.plot(scores, at, **style), panel, rows, seed="|")
+    _marks(lambda y, scores, **style: axes.plot(scores, y, **style), panel, rows, seed="|")
     axes.set_yticks(rows, [textwrap.fill(row.label, 45) for row in panel.rows])
     axes.set(xlabel="Score", ylim=(len(rows) - 0.5, -0.5))
     axes.grid(axis="x", color="0.9")
     axes.tick_params(axis="y", length=0)
-    for at, row in enumerate(panel.rows):
-        axes.text(1.02, at, f"{row.mean:.1f}", transform=axes.get_yaxis_transform(), va="center")
+    for y, row in enumerate(panel.rows):
+        axes.text(1.02, y, f"{row.mean:.1f}", transform=axes.get_yaxis_transform(), va="center")
 
 
 def _as_curve(axes: Axes, panel: Estimates) -> None:

@@ -61,12 +61,14 @@ def blank_network(
     task: Task,
     refines: Network | None,
     patients: int = 2,
-    devices: int = 2,
+    stethoscopes: int = 2,
     columns: Sequence[Column] = (),
 ) -> Network:
-    """The stage's network without weights, for so many training patients and devices."""
+    """The stage's network without weights, for so many training patients and stethoscopes."""
     classes = stage_classes(stage, task)
-    known = dict(frame_labels=tuple(task.frame_labels), num_patients=patients, num_devices=devices)
+    known = dict(
+        frame_labels=tuple(task.frame_labels), num_patients=patients, num_devices=stethoscopes
+    )
     model = build_model(stage.model, len(classes), **known)
     own = tuple(column for column in columns if column.name in model.batch_inputs())
     return Network({}, refines, model, classes, len(task.classes), own)
@@ -85,15 +87,17 @@ def first_weights(
     return init_from(weights, source.network.weights, name, fresh)
 
 
-def about_run(experiment: Experiment, task: Task, network: Network, devices: int = 2) -> Settings:
-    """What an augmentation may ask about the run, given the training set's number of devices."""
+def about_run(
+    experiment: Experiment, task: Task, network: Network, stethoscopes: int = 2
+) -> Settings:
+    """What an augmentation may ask about the run, which trains on so many `stethoscopes`."""
     classes = tuple(task.classes[index] for index in network.classes)
     return dict(
         features=experiment.features,
         classes=classes,
         frame_labels=tuple(task.frame_labels),
         model_inputs=network.model.batch_inputs(),
-        num_devices=devices,
+        num_devices=stethoscopes,
     )
 
 

@@ -100,7 +100,7 @@ def breathe(
     return sound
 
 
-def spoil(rng: np.random.Generator, sound: np.ndarray) -> np.ndarray:
+def with_poor_quality(rng: np.random.Generator, sound: np.ndarray) -> np.ndarray:
     """Buries a sound under rubbing and knocks, and overloads it."""
     size = len(sound)
     rubbing = _noise(rng, size, _low_pass(_frequencies(size), rng.uniform(1500, 3000), 1))

@@ -66,4 +66,4 @@ def _events(
         breaths.append(sounds.Breath(start / 1000, end / 1000, _EVENTS[label]))
         annotations.append({"start": str(start), "end": str(end), "type": str(label)})
     sound = sounds.breathe(rng, chest, breaths, _SECONDS)
-    return sound if events else sounds.spoil(rng, sound), annotations
+    return sound if events else sounds.with_poor_quality(rng, sound), annotations

@@ -205,13 +205,13 @@ def read_beside(
     return _listing(source, labelled, bare, every, warnings)
 
 
-def _labelled(row: Annotation, at: paths.Located) -> Labelled:
+def _labelled(row: Annotation, located: paths.Located) -> Labelled:
     span = row.span
-    if span and row.in_samples and at.audio:
-        rate = sound.header(at.audio).sample_rate
+    if span and row.in_samples and located.audio:
+        rate = sound.header(located.audio).sample_rate
         span = span[0] / rate, span[1] / rate
-    fields = row.label, row.patient, span, row.split, row.fault or at.fault, row.details
-    return Labelled(row.place, at.name, at.audio, *fields)
+    fields = row.label, row.patient, span, row.split, row.fault or located.fault, row.details
+    return Labelled(row.place, located.name, located.audio, *fields)
 
 
 def _listing(

@@ -63,7 +63,7 @@ def stethoscope(
     Args:
         gain: The largest change of level, in dB.
         colour: The deviation, in dB, of the tilt of a smooth random frequency response.
-        hiss: The chance that a floor of noise is laid 25 to 60 dB under the loudest band.
+        hiss: The probability that a floor of noise is laid 25 to 60 dB under the loudest band.
     """
     x, keys = batch.patches, jax.random.split(key, 5)
     rows, bands = x.shape[:2]
@@ -96,7 +96,7 @@ def tempo(
     """Plays each patch faster or slower, at the same pitch. Silence follows if it ends early.
 
     Args:
-        cut: The chance that it also ends at a random time, as a short clip would.
+        cut: The probability that it also ends at a random time, as a short clip would.
     """
     require(0 < slowest <= fastest, "augmentations.tempo needs 0 < slowest <= fastest.")
     rows, _, frames, _ = batch.patches.shape

@@ -24,7 +24,7 @@ def concatenate(
     class stays as it is.
     """
     require(0 <= chance <= 1, "augmentations.concatenate.chance must lie in [0, 1].")
-    pair_key, chance_key = jax.random.split(key)
+    pair_key, choice_key = jax.random.split(key)
     rows, frames = len(batch.targets), batch.patches.shape[2]
     partner = jax.random.permutation(pair_key, rows)
     union = jnp.einsum("ia,ib,abc->ic", batch.targets, batch.targets[partner], _unions(classes))
@@ -37,7 +37,7 @@ def concatenate(
     joined = batch.replace(patches=join(batch.patches, 2), targets=union)
     if batch.frame_targets is not None:
         joined = joined.replace(frame_targets=join(batch.frame_targets, 1))
-    chosen = jax.random.bernoulli(chance_key, chance, (rows,)) & (union.sum(axis=1) > 0.999)
+    chosen = jax.random.bernoulli(choice_key, chance, (rows,)) & (union.sum(axis=1) > 0.999)
     return jax.tree.map(lambda new, old: jax.vmap(jnp.where)(chosen, new, old), joined, batch)
 
 
@@ -47,7 +47,7 @@ def freq_mixstyle(
     """Blends each band's mean and deviation over time with another patch's (Schmid et al., 2022).
 
     Args:
-        chance: That a batch is changed.
+        chance: The probability that a batch is changed.
         alpha: Weights are drawn from Beta(alpha, alpha).
     """
     require(alpha > 0, "augmentations.freq_mixstyle.alpha must be positive.")

@@ -15,18 +15,19 @@ def heart(rng: Generator, length: int, rate: int) -> np.ndarray:
     """Two thumps a beat, at 38 to 170 beats a minute. Some have a third, or a murmur."""
     period, jitter = 60 / _spread(rng, 38, 170), rng.choice([0.002, 0.02, 0.05, 0.2])
     systole, pitch = period**0.5 * rng.uniform(0.27, 0.38), _spread(rng, 35, 220)
-    parts = [(at, _thump(rng, pitch, rate)) for at in (0, systole)]
+    parts = [(onset, _thump(rng, pitch, rate)) for onset in (0, systole)]
     if rng.random() < 0.3:
         parts.append((rng.choice([systole + 0.14, period - 0.1]), _thump(rng, pitch, rate) / 2))
     beat = _placed(parts, round(1.5 * period * rate), rate)
     starts = np.cumsum(period * np.exp(jitter * rng.normal(size=2 + int(length / rate / period))))
     starts -= rng.uniform(1, 2) * period
-    sound = _placed([(at, beat * np.exp(3 * jitter * rng.normal())) for at in starts], length, rate)
+    beats = [(onset, beat * np.exp(3 * jitter * rng.normal())) for onset in starts]
+    sound = _placed(beats, length, rate)
     for first, last in ((0, systole), (systole, period)):
         if rng.random() < 0.4:
             begin, share = 0.6 * rng.random() ** 2, rng.uniform(0.4, 1)
             swell = _swell(rng, share * (1 - begin) * (last - first), rate) ** rng.uniform(0.2, 1)
-            places = [(at + first + begin * (last - first), swell) for at in starts]
+            places = [(onset + first + begin * (last - first), swell) for onset in starts]
             murmur = _placed(places, length, rate) * _noise(rng, length, rate, 80, 500)
             sound += murmur * abs(beat).max() * _spread(rng, 0.02, 0.6)
     return sound
@@ -35,7 +36,7 @@ def heart(rng: Generator, length: int, rate: int) -> np.ndarray:
 def bowel(rng: Generator, length: int, rate: int) -> np.ndarray:
     """Pops and short gurgles, alone and in runs, at no steady pace."""
     centre, parts = _spread(rng, 120, 600), []
-    for at in rng.uniform(0, length / rate, 2 + rng.poisson(_spread(rng, 0.3, 4) * length / rate)):
+    for onset in _onsets(rng, length, rate, most=4):
         gain, pitch, gap = (
             _spread(rng, 0.05, 1),
             centre * _spread(rng, 0.5, 2),
@@ -45,15 +46,15 @@ def bowel(rng: Generator, length: int, rate: int) -> np.ndarray:
             time = np.arange(round(_spread(rng, 0.01, 0.15) * rate)) / rate
             turns = pitch * _spread(rng, 0.8, 1.25) * time * (1 + rng.normal(0, 1.5) * time)
             pop = np.sin(2 * np.pi * turns) * np.exp(-5 * time / time[-1])
-            parts.append((at, gain * rng.uniform(0.3, 1) * pop))
-            at += gap * _spread(rng, 0.5, 2)
+            parts.append((onset, gain * rng.uniform(0.3, 1) * pop))
+            onset += gap * _spread(rng, 0.5, 2)
     return _placed(parts, length, rate)
 
 
 def speech(rng: Generator, length: int, rate: int) -> np.ndarray:
     """Syllables of a gliding voice through moving formants, with hisses and pauses."""
-    voice, pace, at, parts = _spread(rng, 75, 280), _spread(rng, 0.13, 0.3), 0.0, []
-    while at < length / rate:
+    voice, pace, onset, parts = _spread(rng, 75, 280), _spread(rng, 0.13, 0.3), 0.0, []
+    while onset < length / rate:
         size = round(pace * _spread(rng, 0.5, 1.7) * rate)
         first, last = np.exp(rng.normal(0, 0.12, 2))
         pitch = voice * np.geomspace(first, last, size)
@@ -67,8 +68,10 @@ def speech(rng: Generator, length: int, rate: int) -> np.ndarray:
         syllable = (tones * (orders * pitch < rate / 2)).sum(axis=0)
         if rng.random() < 0.15:
             syllable = 0.05 * _noise(rng, size, rate, 800, 2000)
-        parts.append((at, syllable * _swell(rng, size / rate, rate) ** 0.5 * _spread(rng, 0.3, 1)))
-        at += size / rate * rng.uniform(0.75, 1.3) + (rng.random() < 0.1) * rng.uniform(0.1, 1)
+        parts.append(
+            (onset, syllable * _swell(rng, size / rate, rate) ** 0.5 * _spread(rng, 0.3, 1))
+        )
+        onset += size / rate * rng.uniform(0.75, 1.3) + (rng.random() < 0.1) * rng.uniform(0.1, 1)
     return _placed(parts, length, rate)
 
 
@@ -76,19 +79,19 @@ def music(rng: Generator, length: int, rate: int) -> np.ndarray:
     """Up to four voices of held or plucked notes on a beat, and perhaps a drum."""
     beat, parts = _spread(rng, 0.12, 0.7), []
     for _ in range(rng.integers(1, 5)):
-        root, decay, at = _spread(rng, 70, 600), rng.choice([0, 2, 8]), 0.0
+        root, decay, onset = _spread(rng, 70, 600), rng.choice([0, 2, 8]), 0.0
         orders = np.arange(1, rng.integers(2, 8))[:, None]
         strength = rng.uniform(0.2, 1, orders.shape) / orders
-        while at < length / rate:
+        while onset < length / rate:
             time = np.arange(round(beat * rng.choice([1, 1, 2, 4]) * rate)) / rate
             hertz = orders * root * 2 ** (rng.integers(13) / 12)
             note = (strength * (hertz < rate / 2) * np.sin(2 * np.pi * hertz * time)).sum(axis=0)
             ends = np.minimum(np.minimum(time, time[::-1]) / 0.01, 1)
-            parts.append((at, note * ends * np.exp(-decay * time)))
-            at += len(time) / rate
+            parts.append((onset, note * ends * np.exp(-decay * time)))
+            onset += len(time) / rate
     if rng.random() < 0.4:
         drum = _noise(rng, rate // 6, rate, 60, 1500) * np.geomspace(1, 0.01, rate // 6)
-        parts += [(at, drum) for at in np.arange(0, length / rate, 2 * beat)]
+        parts += [(onset, drum) for onset in np.arange(0, length / rate, 2 * beat)]
     return _placed(parts, length, rate)
 
 
@@ -98,12 +101,14 @@ def noise(rng: Generator, length: int, rate: int) -> np.ndarray:
         hum = np.sin(2 * np.pi * rng.choice([50, 60, 100, 120]) * np.arange(length) / rate)
         return _noise(rng, length, rate, 20, 1000) + hum * rng.choice([0, 3])
     parts = []
-    for at in rng.uniform(0, length / rate, 2 + rng.poisson(_spread(rng, 0.3, 3) * length / rate)):
+    for onset in _onsets(rng, length, rate, most=3):
         size, steps = round(_spread(rng, 0.02, 1.5) * rate), rate / _spread(rng, 8, 80)
         knots = rng.normal(0, rng.uniform(0.6, 1.6), 2 + int(size / steps))
         rough = np.exp(np.interp(np.arange(size) / steps, np.arange(len(knots)), knots))
         decay = np.geomspace(1, rng.choice([1, 0.01]), size)
-        parts.append((at, _spread(rng, 0.1, 1) * rough * decay * _noise(rng, size, rate, 50, 1500)))
+        parts.append(
+            (onset, _spread(rng, 0.1, 1) * rough * decay * _noise(rng, size, rate, 50, 1500))
+        )
     return _placed(parts, length, rate)
 
 
@@ -162,11 +167,16 @@ def _thump(rng: Generator, pitch: float, rate: int) -> np.ndarray:
     return ring * _swell(rng, size / rate, rate) ** 2 * _spread(rng, 0.4, 1)
 
 
+def _onsets(rng: np.random.Generator, length: int, rate: int, most: float) -> np.ndarray:
+    """Two or more random times in seconds, at a pace of up to `most` a second."""
+    return rng.uniform(0, length / rate, 2 + rng.poisson(_spread(rng, 0.3, most) * length / rate))
+
+
 def _placed(parts: list[tuple[float, np.ndarray]], length: int, rate: int) -> np.ndarray:
     """The sum of sounds that each begin at a time in seconds."""
     total = np.zeros(length)
-    for at, part in parts:
-        first = round(at * rate)
+    for onset, part in parts:
+        first = round(onset * rate)
         kept = part[max(0, -first) : max(0, length - first)]
         total[max(0, first) :][: len(kept)] += kept
     return total

@@ -20,12 +20,12 @@ _MAX_CHUNKS = 10_000
 
 
 def is_wav(view: View) -> bool:
-    return bool(re.match(rb"R(IFF|F64)....WAVE", view.at(0, 12), re.DOTALL))
+    return bool(re.match(rb"R(IFF|F64)....WAVE", view.read(0, 12), re.DOTALL))
 
 
 def is_gsm_aiff(view: View) -> bool:
     """FFmpeg takes such a file's count of samples for a count of blocks."""
-    return bool(re.match(rb"FORM....AIFC.*COMM.{22}GSM ", view.at(0, 128), re.DOTALL))
+    return bool(re.match(rb"FORM....AIFC.*COMM.{22}GSM ", view.read(0, 128), re.DOTALL))
 
 
 def mended(view: View) -> View:
@@ -39,7 +39,7 @@ def mended(view: View) -> View:
         b"caff": _check_caf,
         b"OggS": _check_ogg,
     }
-    return mend.get(view.at(0, 4), _check_mp3)(view)
+    return mend.get(view.read(0, 4), _check_mp3)(view)
 
 
 def _require(view: View, size: int, slack: int) -> None:
@@ -53,7 +53,7 @@ def _chunks(view: View, order: Order) -> Iterator[tuple[bytes, int, int]]:
     """The name, offset and length of each chunk of a WAV or AIFF."""
     offset = 12
     for _ in range(_MAX_CHUNKS):
-        if len(head := view.at(offset, 8)) < 8:
+        if len(head := view.read(offset, 8)) < 8:
             return
         length = int.from_bytes(head[4:], order)
         yield head[:4], offset + 8, length
@@ -68,7 +68,7 @@ def _mend_wav(view: View) -> View:
         elif name == b"ds64":
             long_length = offset + 8
         elif name == b"data" and long_length:
-            length = int.from_bytes(view.at(long_length, 8), "little")
+            length = int.from_bytes(view.read(long_length, 8), "little")
             _require(view, offset + length, slack=0)
             if _samples_follow(view, offset, length, "little"):
                 return view.patched(long_length, struct.pack("<Q", view.size - offset))
@@ -81,7 +81,7 @@ def _mend_wav(view: View) -> View:
 
 
 def _mend_aiff(view: View) -> View:
-    if (size := int.from_bytes(view.at(4, 4), "big")) < _PLACEHOLDER:
+    if (size := int.from_bytes(view.read(4, 4), "big")) < _PLACEHOLDER:
         _require(view, 8 + size, slack=8)
     for name, offset, length in _chunks(view, "big"):
         if name == b"SSND":
@@ -90,17 +90,17 @@ def _mend_aiff(view: View) -> View:
 
 
 def _mend_wave64(view: View) -> View:
-    if (size := int.from_bytes(view.at(16, 8), "little")) < 2**62:
+    if (size := int.from_bytes(view.read(16, 8), "little")) < 2**62:
         _require(view, size, slack=8)
         return view
-    if (data := view.at(0, 4096).find(b"data\xf3\xac")) > 0:
+    if (data := view.read(0, 4096).find(b"data\xf3\xac")) > 0:
         for start in (0, data):
             view = view.patched(start + 16, struct.pack("<Q", view.size - start))
     return view
 
 
 def _mend_block_align(view: View, offset: int) -> View:
-    fields = view.at(offset, 16).ljust(16, b"\0")
+    fields = view.read(offset, 16).ljust(16, b"\0")
     coding, channels, rate, byte_rate, align, bits = struct.unpack("<HHIIHH", fields)
     right = channels * -(-bits // 8)
     padded = bits == 24 and align == 4 * channels and byte_rate == rate * align
@@ -122,18 +122,18 @@ def _samples_follow(view: View, offset: int, length: int, order: Order) -> bool:
     if end >= view.size:
         return False
     for start in {end, end + length % 2}:
-        head = view.at(start, 8)
+        head = view.read(start, 8)
         fits = start + int.from_bytes(head[4:], order) <= view.size
         if head[:3] in (b"ID3", b"TAG") or (re.match(rb"[\w ]{4}", head) and fits):
             return False
-    after = view.at(end, 4096)
+    after = view.read(end, 4096)
     return not length or (len(after) > 64 and any(after))  # Not stray bytes, or padding.
 
 
 def _check_avi(view: View) -> View:
     if (
-        view.at(8, 4) == b"AVI "
-        and (size := int.from_bytes(view.at(4, 4), "little")) < _PLACEHOLDER
+        view.read(8, 4) == b"AVI "
+        and (size := int.from_bytes(view.read(4, 4), "little")) < _PLACEHOLDER
     ):
         _require(view, 8 + size, slack=8)
     return view
@@ -142,7 +142,7 @@ def _check_avi(view: View) -> View:
 def _check_caf(view: View) -> View:
     offset = 8
     for _ in range(_MAX_CHUNKS):
-        head = view.at(offset, 12)
+        head = view.read(offset, 12)
         if len(head) < 12 or (length := int.from_bytes(head[4:], "big", signed=True)) < 0:
             break
         offset += 12 + length
@@ -153,7 +153,7 @@ def _check_caf(view: View) -> View:
 
 
 def _check_ogg(view: View) -> View:
-    tail = view.at(max(0, view.size - _LARGEST_OGG_PAGE), _LARGEST_OGG_PAGE)
+    tail = view.read(max(0, view.size - _LARGEST_OGG_PAGE), _LARGEST_OGG_PAGE)
     page = tail[tail.rfind(b"OggS\0") :]
     if len(page) < 27 or len(page) < 27 + page[26] + sum(page[27 : 27 + page[26]]):
         raise view.error("the file is cut off: its last page is incomplete")
@@ -162,7 +162,7 @@ def _check_ogg(view: View) -> View:
 
 def _check_mp3(view: View) -> View:
     """Only a Xing frame states an MP3's size. Some encoders count their tags in it."""
-    head = view.at(joins.after_tags(view), 64)
+    head = view.read(joins.after_tags(view), 64)
     if (xing := re.match(joins.XING, head, re.DOTALL)) and not xing[0].endswith(b"VBRI"):
         flags, *fields = struct.unpack(">III", head[xing.end() :][:12].ljust(12, b"\0"))
         if flags & 2:  # The size follows the number of frames, if that is given.

@@ -141,7 +141,7 @@ class _Endless(Reader):
 @contextlib.contextmanager
 def _open(view: View, reader: type[Reader] = Reader) -> Iterator[InputContainer]:
     view = view.cut(joins.after_tags(view), view.size)
-    format = _BY_SYNC_WORD.get(view.at(0, 2))
+    format = _BY_SYNC_WORD.get(view.read(0, 2))
     with (
         reader(view) as file,
         av.open(file, "r", format, container_options=_OPTIONS, metadata_errors="replace") as opened,

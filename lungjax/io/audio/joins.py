@@ -59,7 +59,7 @@ def streams(file: View, has_audio: Callable[[View], bool]) -> Iterator[View]:
 def after_tags(view: View) -> int:
     """The offset after any leading ID3 tags, whose pictures could be mistaken for audio."""
     offset = 0
-    while re.match(_ID3, tag := view.at(offset, 10)):
+    while re.match(_ID3, tag := view.read(offset, 10)):
         length = sum(byte << 7 * i for i, byte in enumerate(tag[:5:-1]))
         offset += 10 + length + (10 if tag[5] & 0x10 else 0)
     return min(offset, view.size)
@@ -67,20 +67,22 @@ def after_tags(view: View) -> int:
 
 def _least_end(file: View, first: int) -> int:
     """An offset that is past the stream's own header, and not past the next stream's start."""
-    head = file.at(first, 4096)
+    head = file.read(first, 4096)
     if head.startswith((b"RIFF", b"FORM")):  # Spares reading all of an ordinary WAV or AIFF.
         end = first + int.from_bytes(head[4:8], "little" if head[:4] == b"RIFF" else "big")
         return max(first + 1, end - _OVERLAP if end <= file.size + _OVERLAP else 0)
     if frame := _MPEG_FRAME.match(head):
         return first + frame.end()
     end = first
-    while re.match(_OGG, page := file.at(end, 27 + 255)) and len(page) > 27:  # One for each track.
+    while (
+        re.match(_OGG, page := file.read(end, 27 + 255)) and len(page) > 27
+    ):  # One for each track.
         end += 27 + page[26] + sum(page[27 : 27 + page[26]])
     return max(end, first + 1)
 
 
 def _next_of_its_kind(file: View, first: int, least: int) -> int:
-    head = file.at(first, 4096)
+    head = file.read(first, 4096)
     kinds = (start for start in _STARTS if re.match(start, head, re.DOTALL))
     kind = _MP3 if _MPEG_FRAME.match(head) else next(kinds, None)
     return next(_search(file, [kind], least), file.size) if kind else file.size
@@ -89,7 +91,7 @@ def _next_of_its_kind(file: View, first: int, least: int) -> int:
 def _search(file: View, patterns: Sequence[bytes], offset: int) -> Iterator[int]:
     """The offsets of all matches from `offset` on, in order."""
     for block in range(offset, file.size, _STEP):
-        content = file.at(block, _STEP + _OVERLAP)
+        content = file.read(block, _STEP + _OVERLAP)
         each = (re.finditer(pattern, content, re.DOTALL) for pattern in patterns)
         starts = heapq.merge(*(map(re.Match.start, matches) for matches in each))
         yield from (block + start for start in starts if start < _STEP)

@@ -57,7 +57,7 @@ def is_audio(path: str | os.PathLike[str]) -> bool:
         view = _whole(path)
         if containers.is_wav(view):
             return True
-        head = view.at(0, 4096)
+        head = view.read(0, 4096)
         is_text = head.startswith((b"\xff\xfe", b"\xfe\xff")) or min(head) >= ord("\t")
         if not (is_text or head.startswith(b"PK\3\4") or other_formats.advice(path)):
             return _has_audio(view)

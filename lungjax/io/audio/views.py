@@ -21,7 +21,7 @@ class View:
     def open(self) -> "Reader":
         return Reader(self)
 
-    def at(self, offset: int, count: int) -> bytes:
+    def read(self, offset: int, count: int) -> bytes:
         with self.open() as file:
             return file.read(count) if file.seek(offset) >= 0 else b""
 

@@ -151,7 +151,7 @@ def _check_whole_files(layout: Layout, found: Sequence[tuple[Row, Annotation]]) 
             key = [(annotation.label or "").casefold().rstrip("."), *others]
             place, first = seen.setdefault(annotation.file, (row.place, key))
             if first != key:
-                lines = " and ".join(at.rpartition(", ")[2] for at in (place, row.place))
+                lines = " and ".join(each.rpartition(", ")[2] for each in (place, row.place))
                 cause = f"{annotation.file} has several rows ({lines}), but no times were found"
                 error = columns.missing(layout.header, ("start", "end"), cause)
                 raise InputError(f"{error} If each row is a whole file, add --columns=start=.")

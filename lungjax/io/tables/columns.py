@@ -71,8 +71,8 @@ def match(
         ranks = {text: _rank(text, (name, *patterns[name])) for text in free}
         if fitting := {text: rank for text, rank in ranks.items() if rank is not None}:
             best = min(fitting.values())
-            at = (i for text in fitting if fitting[text] == best for i in free[text])
-            found[name] = Match(best, tuple(sorted(at)))
+            indices = (i for text in fitting if fitting[text] == best for i in free[text])
+            found[name] = Match(best, tuple(sorted(indices)))
     return found
 
 

@@ -41,9 +41,10 @@ class PredictionTable:
 
     def column(self, name: str) -> list[str]:
         """A cell for each row, by a name in `HEADINGS` or by a heading. Empty if there is none."""
-        at = self.positions.get(name) if name in HEADINGS else self.header.cells.index(name)
+        position = self.positions.get(name) if name in HEADINGS else self.header.cells.index(name)
         return [
-            row.cells[at] if at is not None and at < len(row.cells) else "" for row in self.rows
+            row.cells[position] if position is not None and position < len(row.cells) else ""
+            for row in self.rows
         ]
 
     def warnings(self, used: Collection[str] = ()) -> list[str]:

@@ -77,7 +77,9 @@ def read(path: Path, rate: Rating, rows: bool = True) -> Table:
         keys = list(dict.fromkeys(key for _, cells in records for key in cells))
         if len(keys) * len(records) > _MAX_CELLS:
             raise InputError(f"{path}: past the limit of {_MAX_CELLS:,} cells for a table.")
-        found = [_row(f"{path}, {at}", [cells.get(k, "") for k in keys]) for at, cells in records]
+        found = [
+            _row(f"{path}, {place}", [cells.get(k, "") for k in keys]) for place, cells in records
+        ]
         return Table(_row(str(path), keys) if found else None, found)
     ratings = {
         (top, separator): rate(next(_csv([line], separator)))
