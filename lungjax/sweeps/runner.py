@@ -82,12 +82,17 @@ def run_trials(work: Work, watch: Watch = on_screen) -> None:
     """Returns when every trial has finished or failed, in this process or in another.
 
     A process stays with a system while it has free seeds, since those reuse the first one's work.
+    It joins another process's system only when no other is left.
     """
-    claims, left, waiting = Claims(work.workdir), work.left(), False
-    while left:
+
+    def try_systems(join: bool) -> int:
         systems = dict.fromkeys(trial.system for trial in left)
         seeds = ([trial for trial in left if trial.system == name] for name in systems)
-        if sum(_try_seeds(work, trials, claims, watch) for trials in seeds):
+        return sum(_try_seeds(work, trials, claims, watch, join) for trials in seeds)
+
+    claims, left, waiting = Claims(work.workdir), work.left(), False
+    while left:
+        if try_systems(join=False) or try_systems(join=True):
             waiting = False
         else:
             if not waiting and watch is on_screen:
@@ -97,13 +102,19 @@ def run_trials(work: Work, watch: Watch = on_screen) -> None:
         left = [trial for trial in left if work.is_open(trial)]
 
 
-def _try_seeds(work: Work, trials: list[Trial], claims: Claims, watch: Watch) -> int:
-    """Trains those of a system's trials that no other process has. Returns how many were free."""
+def _try_seeds(work: Work, trials: list[Trial], claims: Claims, watch: Watch, join: bool) -> int:
+    """Trains those of a system's trials that no other process has. Returns how many were free.
+
+    Args:
+        join: Whether to begin on the system although another process is at work on it.
+    """
     free, code = 0, None
     with contextlib.ExitStack() as system:
         for trial in trials:
             stop_if_asked()
             with claims.attempt(trial.name) as lost:
+                if lost is None and code is None and not join:
+                    break
                 free += lost is not None
                 if lost and work.is_open(trial):
                     if code != (code := trial.code()):  # An edited config starts afresh.

@@ -1,11 +1,15 @@
 """A further seed reuses the first one's work, and never its stale code."""
 
+import contextlib
+
 import numpy as np
 import pytest
 
 import lungjax
 from lungjax.losses import LOSSES
 from lungjax.sweeps import runner
+from lungjax.sweeps.claims import Claims
+from lungjax.sweeps.plan import make_plan
 from lungjax.training.reuse import one_system, shared
 
 CONFIG = """
@@ -37,6 +41,23 @@ def test_nothing_is_kept_beyond_a_system_or_shared_with_a_run_within_it():
         assert shared("name", list) is first
         assert shared("other", lambda: shared("name", list)) is not first
     assert shared("name", list) is not shared("name", list)
+
+
+def test_a_process_keeps_to_a_system_and_joins_anothers_last(tmp_path, monkeypatch):
+    def train(config, run, *_, **__):
+        order.append(run.relative_to(tmp_path).as_posix())
+        (run / "metrics.json").write_text("{}")
+        if len(order) == 5:
+            other.close()
+
+    monkeypatch.setattr(runner, "train", train)
+    monkeypatch.setattr("jax.clear_caches", lambda: None)
+    sweep = lungjax.sweep(config="svm", grid={"steps": [1, 2, 3]}, seeds=[0, 1])
+    order, work = [], runner.Work(make_plan(sweep, "demo").trials, tmp_path, None)
+    with contextlib.ExitStack() as other:
+        other.enter_context(Claims(tmp_path).attempt("1/seed_0"))
+        runner.run_trials(work)
+    assert order == ["2/seed_0", "2/seed_1", "3/seed_0", "3/seed_1", "1/seed_1", "1/seed_0"]
 
 
 @pytest.mark.slow
