@@ -64,6 +64,8 @@ def _main(arguments, environment, writers):
 
     for number, writer in enumerate(writers, 1):
         os.dup2(writer.fileno(), number)
+    # The server's streams may have been files, and would still try to seek.
+    sys.stdout, sys.stderr = (os.fdopen(n, "w", buffering=1, closefd=False) for n in (1, 2))
     os.environ.clear()
     os.environ.update(environment)
     sys.path[:0] = filter(None, environment.get("PYTHONPATH", "").split(os.pathsep))

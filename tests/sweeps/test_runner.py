@@ -260,7 +260,8 @@ def test_a_failed_trial_is_reported_and_tried_again(line, unbroken, command, tmp
     monkeypatch.setattr(runner, "train", train)
     broken = ["True"]
     code, out, errors = command(*line, f"--workdir={tmp_path}")
-    assert code == 1 and "True/seed_1 failed. no room" in errors and "True/seed_1 (failed)" in out
+    assert code == 1 and "True/seed_1 failed. no room" in errors
+    assert re.search(r"True/seed_1 +failed +no room", out)
     assert (tmp_path / "False/seed_1/metrics.json").exists()
     assert "MemoryError" in (tmp_path / "True/seed_1/error.txt").read_text()
     broken.clear()
