@@ -15,7 +15,7 @@ import lungjax
 from lungjax import audio
 from lungjax.data.corpora import find_corpora, open_corpus
 from lungjax.inference.bundled import DEFAULT
-from lungjax.inference.classifier import Prediction
+from lungjax.inference.predict import Prediction
 from lungjax.io.storage.cache import cache_dir
 from lungjax.tasks.joint import OUR_SPLITS
 

@@ -14,12 +14,13 @@ import numpy as np
 
 import lungjax
 from lungjax import devices
+from lungjax.calibration.fitting import shift_calibration
+from lungjax.calibration.pooling import Calibration
 from lungjax.data.dataset import Dataset, load_dataset
 from lungjax.data.feature_cache import cached_features
 from lungjax.evaluation.scores import auroc
 from lungjax.inference.classifier import Classifier
 from lungjax.tasks import get_task
-from lungjax.tasks.pooling import Calibration, shift_calibration
 from lungjax.tasks.scoring import confusion, percent
 
 ROWS = ("as it is", "ten recordings", "ten normal ones")

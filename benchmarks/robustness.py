@@ -18,7 +18,7 @@ import soxr
 import lungjax
 from lungjax.data.corpora import find_corpora, open_corpus
 from lungjax.inference.bundled import DEFAULT
-from lungjax.inference.classifier import NO_SIGNAL
+from lungjax.inference.predict import NO_SIGNAL
 from lungjax.io.storage.cache import cache_dir
 from lungjax.tasks.joint import OUR_SPLITS
 

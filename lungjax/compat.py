@@ -71,7 +71,8 @@ MOVED = {
     "lungjax.data.tasks": "lungjax.tasks",
     "lungjax.evaluation.answers": "lungjax.evaluation.predictions",
     "lungjax.inference.export": "lungjax.export.onnx_file",
-    "lungjax.inference.readout": "lungjax.tasks.pooling",
+    "lungjax.inference.readout": "lungjax.calibration.pooling",
+    "lungjax.tasks.pooling": "lungjax.calibration.pooling",
     "lungjax.training.calibration": "lungjax.calibration.fitting",
     "lungjax.training.run": "lungjax.runs.train",
     "lungjax.training.workdir": "lungjax.runs.workdir",
@@ -98,7 +99,12 @@ RELEASED_PRESETS = "_released_presets"
 _REPLACED_MODELS = {("stethonet", "d9494030298ddc47"): "stethonet-v1"}
 """By the name and the fingerprint that a run started from: what that model is called now."""
 
-_SETTINGS = {"init_from": "start"}
+HOOK_ARRAYS = "breathing/"
+"""What the names of a hook model's tensors begin with, in a saved model."""
+
+_MODEL_KEYS = {"calibrations": "readouts", "hook_model": "breathing"}
+_ORIGIN_KEYS = {"trained_on": "heard"}
+_SETTINGS = {"init_from": "start", "hook_model": "breathing"}
 _MODEL_SETTINGS = {"stethonet": {"dynamic_range_db": "depth"}}
 _NEW_DEFAULTS = {
     "average": 0.0,
@@ -124,6 +130,25 @@ def stored_names(stage: Settings) -> Settings:
 def current_model_settings(model: Settings) -> Settings:
     names = _MODEL_SETTINGS.get(str(model.get("name")), {})
     return _renamed(model, {old: new for new, old in names.items()})
+
+
+def stored_model_keys(model: Settings) -> Settings:
+    """A saved model's description under the keys of `model.json`."""
+    model = model | {"origin": _renamed(model["origin"], _ORIGIN_KEYS)}
+    return {_MODEL_KEYS.get(key, key): value for key, value in model.items()}
+
+
+def current_model_keys(stored: Settings) -> Settings:
+    """The reverse. The first release had no hook."""
+    origin = {new: stored["origin"].pop(old) for new, old in _ORIGIN_KEYS.items()}
+    stored = {"breathing": None} | stored
+    current = {new: stored[old] for new, old in _MODEL_KEYS.items()}
+    return stored | current | {"origin": stored["origin"] | origin}
+
+
+def measurement_fields(measurements: Settings) -> Settings:
+    """The measurement that was released as a field of every prediction."""
+    return {"breaths_per_minute": measurements.get("breaths_per_minute")}
 
 
 def config_of(record: Settings) -> Settings:

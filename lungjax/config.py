@@ -185,8 +185,8 @@ class Experiment(Stage):
         start: The stored name of `init_from`, a saved model to fine-tune. It supplies `model`,
             `features` and `patches`, but for the settings given here.
         inherit: Whether `init_from` supplies its weights too. If not, it is trained from scratch.
-        breathing: A saved model of the task `breathing`, or one that holds such a model. It is
-            saved with this one, to find its breaths and to turn away other sounds.
+        breathing: The stored name of `hook_model`, a saved model for a hook to read, or one that
+            holds such a model. It is saved with this one.
         features: The arguments of `lungjax.features.stack`.
         cycles: The settings of `lungjax.features.find_cycles`, for tasks that find their own.
         precision: The type that training computes in. Testing always uses float32.
@@ -217,6 +217,10 @@ class Experiment(Stage):
     @property
     def init_from(self) -> str:
         return self.start
+
+    @property
+    def hook_model(self) -> str:
+        return self.breathing
 
     def identity(self) -> Settings:
         """Its settings in a form to hash, which a setting that is added later does not change."""

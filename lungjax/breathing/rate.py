@@ -10,7 +10,9 @@ WINDOW = 20.0
 """The seconds that a rate is measured over. A longer sound has the median of its windows."""
 SMOOTHING = 0.1
 """The deviation, in seconds, of the bell that smooths the phase and the loudness."""
-FAINT, LEAST_TURNS = 0.05, 1.5
+FAINT_PHASE = 0.05
+"""A phase whose strength is under this is not followed."""
+LEAST_TURNS = 1.5
 
 
 def breathing_rate(curves: np.ndarray, decibels: np.ndarray, hop: float) -> float | None:
@@ -32,23 +34,23 @@ def phase_turns(curves: np.ndarray, hop: float) -> tuple[np.ndarray, np.ndarray]
     A phase that is faint, or turns backwards, stands still.
     """
     phase = _smoothed(_phase(curves), hop)
-    steps = np.angle(phase[1:] * phase[:-1].conj()) * (abs(phase[1:]) > FAINT) / (2 * np.pi)
+    steps = np.angle(phase[1:] * phase[:-1].conj()) * (abs(phase[1:]) > FAINT_PHASE) / (2 * np.pi)
     return np.maximum.accumulate(np.append(0, steps.cumsum())), abs(phase)
 
 
 def _rate(curves: np.ndarray, decibels: np.ndarray, hop: float) -> float | None:
     """The median of three estimates, which go wrong on different recordings."""
     turns, strength = phase_turns(curves, hop)
-    if strength.mean() < 3 * FAINT or turns[-1] < LEAST_TURNS:
+    if strength.mean() < 3 * FAINT_PHASE or turns[-1] < LEAST_TURNS:
         return None
     starts, times = np.arange(0, turns[-1] - 1, 1 / 32), hop * np.arange(len(turns))
     lengths = np.interp(starts + 1, turns, times) - np.interp(starts, turns, times)
     size = max(len(turns), round(600 / hop))
     spectrum = abs(np.fft.fft(_phase(curves), size)) / len(turns)
     steady = np.interp(RATES, 60 * np.arange(size) / size / hop, spectrum)
-    alike = np.interp(60 / RATES, times, _autocorrelation(decibels, hop), right=0)
-    by_loudness = RATES[np.argmax(alike * (RATES < SLOWEST_HEART))]
-    by_both = RATES[np.argmax(steady + 0.6 * alike)]
+    correlation = np.interp(60 / RATES, times, _autocorrelation(decibels, hop), right=0)
+    by_loudness = RATES[np.argmax(correlation * (RATES < SLOWEST_HEART))]
+    by_both = RATES[np.argmax(steady + 0.6 * correlation)]
     return float(np.median([60 / np.median(lengths), by_loudness, by_both]))
 
 

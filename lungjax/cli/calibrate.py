@@ -1,4 +1,4 @@
-"""Fit a model's thresholds to your stethoscope, from a few labelled or only normal recordings."""
+"""Fit a model's thresholds to your stethoscope, from a few labelled recordings."""
 
 import argparse
 import shlex

@@ -12,7 +12,7 @@ from lungjax.data.dataset import Dataset
 from lungjax.data.splits import Division, Tests, divide, make_folds
 from lungjax.evaluation import caveats
 from lungjax.evaluation.baselines import predict_without_audio
-from lungjax.evaluation.events import breathing_in, event_scores
+from lungjax.evaluation.events import event_finder, event_scores
 from lungjax.evaluation.predictions import Predictions, one_class_warnings, results
 from lungjax.evaluation.scores import BASELINES, auroc, summarize
 from lungjax.inference.classifier import Classifier
@@ -191,13 +191,10 @@ def _events(dataset: Dataset, folds: Sequence[TestedFold], mesh: Mesh) -> list[S
     """How well each frame label is found in the pooled test set's annotated recordings."""
     recordings, found = [], []
     for fold in folds:
-        spans = [(dataset.items[i].start, dataset.items[i].end) for i in fold.items]
-        events = fold.model.events(
-            fold.outputs, spans, breathing_in(fold.model, dataset, fold.items, mesh)
-        )
-        for row in dataset.timed(fold.items):
+        find = event_finder(fold.model, dataset, fold.items, fold.outputs, mesh)
+        for row, events in zip(dataset.timed(fold.items), find(fold.model.thresholds), strict=True):
             if not fold.splits[row].startswith(dataset.task.unpooled):
                 recordings.append(dataset.items[fold.items[row]].recording)
-                found.append(events[row])
+                found.append(events)
     labels = folds[0].model.thresholds if recordings else ()
     return [event_scores(dataset.task, label, recordings, found) for label in labels]

@@ -1,19 +1,20 @@
 """Scores for events in time, one label at a time (Mesaros et al., 2016, as in `sed_eval`)."""
 
-import dataclasses
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 from jax.sharding import Mesh
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import maximum_bipartite_matching
 
-from lungjax.breathing.breaths import Breathing
 from lungjax.data.dataset import Dataset
 from lungjax.data.feature_cache import cached_features
 from lungjax.evaluation.scores import Result
 from lungjax.inference.classifier import Classifier
 from lungjax.inference.detection import Detection
+from lungjax.inference.hook import Findings
+from lungjax.inference.network import PatchOutputs
 from lungjax.tasks import Task
 from tfds_builders.records import Recording
 
@@ -22,19 +23,28 @@ COLLAR = 0.2
 END_SHARE = 0.5
 
 
-def breathing_in(
-    model: Classifier, dataset: Dataset, items: np.ndarray, mesh: Mesh
-) -> list[Breathing]:
-    """What the model's `breathing` finds in each of the timed `items`; nothing if it has none."""
+def event_finder(
+    model: Classifier, dataset: Dataset, items: np.ndarray, outputs: PatchOutputs, mesh: Mesh
+) -> Callable[[dict[str, float]], list[list[Detection]]]:
+    """A function from thresholds to the events that `predict` finds in each timed item."""
     rows = dataset.timed(items)
-    if not model.breathing or not len(rows):
-        return []
-    timed = dataclasses.replace(dataset, items=tuple(dataset.items[i] for i in items[rows]))
-    clips = cached_features(timed, model.breathing.front_end)
-    outputs = model.breathing.forward(clips, np.arange(len(rows)), mesh)
-    found = model.breathing.follow_breathing(outputs, [item.end for item in timed.items])
-    by_row = dict(zip(rows, found, strict=True))
-    return [by_row.get(row, Breathing(reason="not timed")) for row in range(len(items))]
+    timed = replace(dataset, items=tuple(dataset.items[i] for i in items[rows]))
+    durations = [dataset.items[i].end - dataset.items[i].start for i in items]
+    pooled = model.sound_outputs(outputs, durations, model.tasks[0]) if len(rows) else []
+    findings = [Findings()] * len(rows)
+    if model.hook_model and len(rows):
+        clips = cached_features(timed, model.hook_model.front_end)
+        hook_outputs = model.hook_model.forward(clips, np.arange(len(rows)), mesh)
+        findings = model.examine(hook_outputs, [durations[row] for row in rows])
+
+    def find(thresholds: dict[str, float]) -> list[list[Detection]]:
+        trial, each = (
+            replace(model, thresholds=thresholds),
+            zip(rows, findings, timed.items, strict=True),
+        )
+        return [trial.events(pooled[row], found, item.start) for row, found, item in each]
+
+    return find
 
 
 def event_scores(

@@ -108,8 +108,8 @@ def _difference(content: bytes, classifier: Classifier, task: Task) -> float:
     options.log_severity_level = 4  # Errors are raised as well as logged.
     session = onnxruntime.InferenceSession(content, options, providers=["CPUExecutionProvider"])
     rate, least = classifier.front_end.rate, classifier.front_end.least_samples
-    sound = _breaths(rate)
-    classifier = dataclasses.replace(classifier, breathing=None)  # The file turns nothing away.
+    sound = _test_sound(rate)
+    classifier = dataclasses.replace(classifier, hook_model=None)  # The file rejects nothing.
     differences = []
     for clip in (sound[rate : rate + least // 2], audio.repeat(sound, 2 * least)):
         (theirs,) = session.run(["probabilities"], {"waveform": clip})
@@ -118,7 +118,7 @@ def _difference(content: bytes, classifier: Classifier, task: Task) -> float:
     return float(np.max(differences))
 
 
-def _breaths(rate: int) -> np.ndarray:
+def _test_sound(rate: int) -> np.ndarray:
     """Ten seconds of synthetic breathing, with a wheeze and with crackles."""
     rng = np.random.default_rng(0)
     breaths = demo_sounds.draw_breaths(rng, [(), ("wheeze",), ("fine",)])

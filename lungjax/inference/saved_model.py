@@ -10,12 +10,15 @@ import jax
 import numpy as np
 import safetensors.numpy
 
+from lungjax import compat
+from lungjax.calibration.pooling import Calibration
 from lungjax.config import Patches
 from lungjax.data.front_end import FrontEnd
 from lungjax.data.metadata import Column
 from lungjax.data.patches import Scale
 from lungjax.inference.bundled import DEFAULT, MODEL_FORMAT, model_folder
 from lungjax.inference.classifier import Classifier, Origin
+from lungjax.inference.hook import hook_for
 from lungjax.inference.network import Network, build_model
 from lungjax.io import outputs
 from lungjax.io.errors import InputError
@@ -26,7 +29,6 @@ from lungjax.io.storage.urls import locate
 from lungjax.models import MODELS
 from lungjax.settings import Settings, checked, require, without
 from lungjax.tasks import Task, get_task
-from lungjax.tasks.pooling import Calibration
 from lungjax.tasks.stored import describe, restore
 
 Arrays = dict[str, np.ndarray]
@@ -109,21 +111,23 @@ def _sha256(content: bytes) -> str:
 def _description(classifier: Classifier, prefix: str, arrays: Arrays) -> Settings:
     """What `model.json` says of a classifier. Adds its arrays to `arrays`."""
     arrays |= {f"{prefix}scale/{name}": value for name, value in vars(classifier.scale).items()}
-    origin, breathing = dataclasses.asdict(classifier.origin), classifier.breathing
-    return {
+    hook_model = classifier.hook_model
+    description = {
         "task": classifier.task.name,
         "classes": classifier.task.classes,
         "definition": describe(classifier.task),
         **dataclasses.asdict(classifier.front_end),
         "network": _describe(classifier.network, prefix, arrays),
-        "readouts": {name: dataclasses.asdict(r) for name, r in classifier.calibrations.items()},
+        "calibrations": {n: dataclasses.asdict(c) for n, c in classifier.calibrations.items()},
         "thresholds": classifier.thresholds,
-        "origin": origin | {"heard": origin.pop("trained_on")},
-        "breathing": breathing and _description(breathing, "breathing/", arrays),
+        "origin": dataclasses.asdict(classifier.origin),
+        "hook_model": hook_model and _description(hook_model, prefix + compat.HOOK_ARRAYS, arrays),
     }
+    return compat.stored_model_keys(description)
 
 
 def _classifier(stored: Settings, prefix: str, arrays: Arrays) -> Classifier:
+    stored = compat.current_model_keys(stored)
     task = _task(stored)
     patches = Patches(**checked(Patches, stored["patches"], "patches."))
     front_end = FrontEnd(stored["features"], patches, stored["cycles"])
@@ -133,14 +137,15 @@ def _classifier(stored: Settings, prefix: str, arrays: Arrays) -> Classifier:
         *(_take(arrays, f"{prefix}scale/{n}", scale_shape) for n in ("mean", "deviation"))
     )
     network = _rebuild(stored["network"], prefix, arrays, len(task.classes), shape)
-    stored["origin"]["trained_on"] = stored["origin"].pop("heard")
     origin = Origin(**checked(Origin, stored["origin"], "origin."))
     calibrations = {
-        n: Calibration(**checked(Calibration, r, "")) for n, r in stored["readouts"].items()
+        n: Calibration(**checked(Calibration, c, "")) for n, c in stored["calibrations"].items()
     }
     thresholds = stored["thresholds"]
-    breathing = stored.get("breathing") and _classifier(stored["breathing"], "breathing/", arrays)
-    return Classifier(task, front_end, scale, network, origin, calibrations, thresholds, breathing)
+    if hook_model := stored["hook_model"]:
+        hook_model = _classifier(hook_model, prefix + compat.HOOK_ARRAYS, arrays)
+        hook_for(hook_model.task)  # Without its code, the model would predict something else.
+    return Classifier(task, front_end, scale, network, origin, calibrations, thresholds, hook_model)
 
 
 def _task(stored: Settings) -> Task:

@@ -3,7 +3,10 @@
 import difflib
 from collections.abc import Iterable
 
-EXTENSIBLE = ("model", "loss", "front end", "augmentation", "sampler", "corpus", "task", "protocol")
+EXTENSIBLE = (
+    *("model", "loss", "front end", "augmentation", "sampler"),
+    *("corpus", "task", "protocol", "hook"),
+)
 """The kinds of name that a user's code can add."""
 IMPORT_ADVICE = "If it is your own, add --import=FILE|MODULE, or import its module in Python."
 

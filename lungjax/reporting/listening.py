@@ -12,9 +12,11 @@ import soundfile
 from matplotlib.image import imsave
 
 from lungjax import audio
-from lungjax.inference.classifier import SYNTHETIC, Classifier, Prediction
+from lungjax.inference.classifier import SYNTHETIC, Classifier
+from lungjax.inference.predict import Prediction
 from lungjax.io.storage.urls import is_url, locate
 from lungjax.reporting.html import TEMPLATES, fill
+from lungjax.reporting.predictions import measured, measurement_texts
 from lungjax.reporting.sound_plot import DECIBELS, LANE_COLOURS, RATE, SKY, spectrogram
 from lungjax.settings import Settings
 
@@ -31,9 +33,11 @@ def listening_page(
     return fill(
         "listen.html",
         sounds=[
-            {"name": name[shared:], "prediction": each} | _media(each, files[each.file])
+            {"name": name[shared:], "prediction": each, "measurements": measurement_texts(each)}
+            | _media(each, files[each.file])
             for name, each in zip(names, predictions, strict=True)
         ],
+        measured=measured(predictions),
         lanes={label: LANE_COLOURS.get(label, SKY) for label in model.event_labels},
         warning=SYNTHETIC if model.origin.synthetic else "",
         script=script,

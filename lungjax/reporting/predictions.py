@@ -5,10 +5,11 @@ import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from lungjax.inference.classifier import Prediction
+from lungjax.inference.predict import Prediction
 from lungjax.io.storage.records import to_json
 from lungjax.reporting.csv_text import to_csv
 from lungjax.reporting.screen import table_text
+from lungjax.settings import Settings, without
 
 
 def format_of(out: str | Path | None) -> str | None:
@@ -18,18 +19,27 @@ def format_of(out: str | Path | None) -> str | None:
     return "audacity" if name.endswith(".labels.txt") else formats.get(Path(name).suffix)
 
 
+def measured(predictions: Sequence[Prediction]) -> list[str]:
+    """The names of the measurements that any of them has."""
+    return list(dict.fromkeys(name for each in predictions for name in each.measurements))
+
+
+def measurement_texts(prediction: Prediction) -> list[str]:
+    return [f"{x:g} {name.replace('_', ' ')}" for name, x in prediction.measurements.items()]
+
+
 def _table(predictions: Sequence[Prediction]) -> str:
     if not predictions:
         return ""
     header = ["file", "label", "seconds", *predictions[0].probabilities]
     rows = [[_shown(p.file), p.label, p.duration, *p.probabilities.values()] for p in predictions]
-    if any(each.breaths_per_minute for each in predictions):
-        header.append("breaths/min")
+    for name in measured(predictions):
+        header.append(name.replace("_", " "))
         for row, each in zip(rows, predictions, strict=True):
-            row.append(each.breaths_per_minute and round(each.breaths_per_minute))
+            row.append(f"{each.measurements[name]:g}" if name in each.measurements else None)
     reasons = [[_shown(each.file), each.reason] for each in predictions if each.reason]
     tables = [table_text(header, rows, left=2)]
-    tables += [table_text(["turned away", "reason"], reasons, left=2)] if reasons else []
+    tables += [table_text(["rejected", "reason"], reasons, left=2)] if reasons else []
     return "\n".join([*tables, "A research tool's predictions, not a diagnosis.\n"])
 
 
@@ -38,8 +48,17 @@ def _shown(name: str) -> str:
     return re.sub("[\0-\x1f]", lambda found: ascii(found[0])[1:-1], name)
 
 
+def _records(predictions: Sequence[Prediction]) -> list[Settings]:
+    """Each one's fields, and after them each measurement as a field of its own."""
+    names, records = measured(predictions), [dataclasses.asdict(each) for each in predictions]
+    for record in records:
+        measurements = record.pop("measurements")
+        record |= {name: measurements.get(name) for name in names if name not in record}
+    return records
+
+
 def _json(predictions: Sequence[Prediction]) -> str:
-    return to_json([dataclasses.asdict(each) for each in predictions])
+    return to_json(_records(predictions))
 
 
 def _csv(predictions: Sequence[Prediction]) -> str:
@@ -47,8 +66,8 @@ def _csv(predictions: Sequence[Prediction]) -> str:
         [
             {"file": each.file, "duration": round(each.duration, 6), "label": each.label}
             | {f"p_{name}": round(p, 6) for name, p in each.probabilities.items()}
-            | {"breaths_per_minute": each.breaths_per_minute, "reason": each.reason}
-            for each in predictions
+            | without(record, "file", "duration", "label", "probabilities", "events")
+            for each, record in zip(predictions, _records(predictions), strict=True)
         ]
     )
 

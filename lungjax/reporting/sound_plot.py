@@ -16,7 +16,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from lungjax import audio
-from lungjax.inference.classifier import SYNTHETIC, Classifier, Prediction
+from lungjax.inference.classifier import SYNTHETIC, Classifier
+from lungjax.inference.predict import Prediction
+from lungjax.reporting.predictions import measurement_texts
 
 RATE = 4_000
 """Sounds are drawn at this rate, whatever the model's: lung sounds lie below 2 kHz."""
@@ -28,7 +30,7 @@ DECIBELS = 70
 
 # From Okabe and Ito's colour-blind safe palette. Every lane is also named.
 BLUE, SKY, GREEN, VERMILION, INK, GREY = "#0072B2", "#56B4E9", "#009E73", "#D55E00", ".15", ".45"
-LANE_COLOURS = {"breath": SKY, "crackle": VERMILION, "wheeze": GREEN, "sick": VERMILION}
+LANE_COLOURS = {"crackle": VERMILION, "wheeze": GREEN, "sick": VERMILION}
 FONT = "DejaVu Sans"
 STYLE = {
     "text.parse_math": False,
@@ -87,9 +89,8 @@ def draw(prediction: Prediction, samples: np.ndarray, lanes: Sequence[str], noti
     _probabilities(figure.add_axes((0.81, 0.85 - height, 0.165, height)), prediction)
 
     figure.text(0.075, 0.925, _legible(prediction.label, 40), size=18, weight="bold")
-    rate = prediction.breaths_per_minute
     about = [_legible(prediction.file, 60), f"{prediction.duration:.1f} s"]
-    about += filter(None, [f"{rate:.0f} breaths a minute" if rate else "", prediction.reason])
+    about += [prediction.reason] if prediction.reason else measurement_texts(prediction)
     figure.text(0.075, 0.88, ", ".join(about), color=GREY)
     figure.text(0.075, 0.02, notice, color=GREY)
     return figure
@@ -160,11 +161,11 @@ def _probabilities(axes: Axes, prediction: Prediction) -> None:
     """A bar for each class, in the task's order; of many classes, the ten likeliest."""
     shown = sorted(prediction.probabilities, key=lambda name: -prediction.probabilities[name])[:10]
     for row, name in enumerate(name for name in prediction.probabilities if name in shown):
-        chance, chosen = prediction.probabilities[name], name == prediction.label
+        probability, chosen = prediction.probabilities[name], name == prediction.label
         weight = "bold" if chosen else "normal"
-        axes.barh(row + 0.7, [1, chance], 0.3, color=[".93", BLUE if chosen else ".6"])
+        axes.barh(row + 0.7, [1, probability], 0.3, color=[".93", BLUE if chosen else ".6"])
         axes.text(0, row + 0.45, _legible(name, 18), weight=weight)
-        figure = f"{chance:.2f}" if any(prediction.probabilities.values()) else "-"
+        figure = f"{probability:.2f}" if any(prediction.probabilities.values()) else "-"
         axes.text(1, row + 0.45, figure, weight=weight, ha="right")
     axes.set(xlim=(0, 1), ylim=(len(shown), 0))
     axes.set_title("Probability", loc="left", size=10, color=GREY, pad=13)

@@ -1,50 +1,51 @@
-"""What a run gives a trained network: its calibration, its thresholds, and a model of breathing."""
+"""What a run gives a trained network: its calibration, its thresholds, and a hook model."""
 
 import math
 from dataclasses import replace
 
 import numpy as np
 
-from lungjax.calibration.fitting import calibrate, fit_thresholds
-from lungjax.config import Experiment
+from lungjax.calibration.fitting import fit_calibrations
+from lungjax.calibration.thresholds import fit_thresholds
 from lungjax.data.splits import calibration_folds
-from lungjax.evaluation.events import breathing_in
+from lungjax.evaluation.events import event_finder, event_scores
+from lungjax.evaluation.scores import Result
 from lungjax.inference.classifier import Classifier
+from lungjax.inference.hook import hook_for
 from lungjax.inference.network import PatchOutputs, forward
 from lungjax.inference.saved_model import load
+from lungjax.io.errors import InputError
 from lungjax.settings import require
 from lungjax.tasks import Task
-from lungjax.tasks.breathing import BreathingTask
-from lungjax.tasks.sounds import FRAME_EVENTS
 from lungjax.training.checkpoints import History
 from lungjax.training.stages import FoldData, train_stage
 
 
-def breathing_model(experiment: Experiment, task: Task) -> Classifier | None:
-    if not experiment.breathing:
-        return None
-    named = load(experiment.breathing)
-    model = named.breathing or named
+def load_hook_model(name: str, task: Task) -> Classifier:
+    """The named model's own hook model if it has one, and else the named model itself."""
+    named = load(name)
+    model = named.hook_model or named
+    try:
+        hook = hook_for(model.task)
+    except InputError as error:
+        raise InputError(f"{name}: no hook reads a model of its task. {error}") from None
     require(
-        isinstance(model.task, BreathingTask),
-        f"{experiment.breathing}: neither is nor holds a model of the task breathing.",
+        not task.segmented,
+        f"A hook needs a task that takes sounds whole. For {task.name}, add --config.hook_model=.",
     )
-    require(
-        set(task.frame_labels) == set(FRAME_EVENTS) and not task.segmented,
-        f"A model of breathing needs a task with the frame labels {', '.join(FRAME_EVENTS)}. "
-        f"For {task.name}, add --config.breathing=.",
-    )
+    hook.check(task)
     return model
 
 
 def fitted(model: Classifier, name: str, data: FoldData) -> tuple[Classifier, dict[str, History]]:
     """The model with what its task fits on held-out patients, and any more stages that it took."""
-    task, held, histories = model.task, data.fold.validation, dict[str, History]()
+    task, dataset, held = model.task, data.dataset, data.fold.validation
+    histories: dict[str, History] = {}
     if not (task.calibrated or task.frame_labels):
         return model, histories
     if data.experiment.split.calibration_folds:
         held, outputs, histories = _out_of_fold(name, data)
-        digests = {data.dataset.items[i].recording.digest for i in held}
+        digests = {dataset.items[i].recording.digest for i in held}
         trained_on = tuple(sorted(digests.union(model.origin.trained_on)))
         model = replace(model, origin=replace(model.origin, trained_on=trained_on))
     elif len(held):
@@ -52,10 +53,21 @@ def fitted(model: Classifier, name: str, data: FoldData) -> tuple[Classifier, di
     else:
         return model, histories
     if task.calibrated:
-        model = calibrate(model, data.dataset, held, outputs)
-    breathing = breathing_in(model, data.dataset, held, data.mesh)
-    thresholds = fit_thresholds(model, data.dataset, held, outputs, breathing)
-    return replace(model, thresholds=thresholds), histories
+        calibrations, score = fit_calibrations(
+            dataset, held, outputs.probabilities, outputs.patches
+        )
+        origin = replace(model.origin, validation_score=score)
+        model = replace(model, calibrations=calibrations, origin=origin)
+    if outputs.frame_probabilities is not None:
+        find = event_finder(model, dataset, held, outputs, data.mesh)
+        recordings = [dataset.items[i].recording for i in held[dataset.timed(held)]]
+
+        def scores(thresholds: dict[str, float]) -> list[Result]:
+            found = find(thresholds)
+            return [event_scores(task, label, recordings, found) for label in thresholds]
+
+        model = replace(model, thresholds=fit_thresholds(task.frame_labels, scores))
+    return model, histories
 
 
 def _out_of_fold(name: str, data: FoldData) -> tuple[np.ndarray, PatchOutputs, dict[str, History]]:

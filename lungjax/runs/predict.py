@@ -8,7 +8,8 @@ from typing import TextIO, cast
 
 from lungjax.inference import saved_model
 from lungjax.inference.bundled import DEFAULT, model_folder
-from lungjax.inference.classifier import NO_SIGNAL, SYNTHETIC, Classifier, Prediction
+from lungjax.inference.classifier import SYNTHETIC, Classifier
+from lungjax.inference.predict import NO_SIGNAL, Prediction
 from lungjax.io import console, outputs
 from lungjax.io.audio import sound
 from lungjax.io.audio.inputs import find_audio

@@ -32,7 +32,7 @@ from lungjax.io.storage.urls import locate
 from lungjax.reporting.run_page import write_report
 from lungjax.runs.code_digest import code_digest
 from lungjax.runs.evaluate import write_results
-from lungjax.runs.fitting import breathing_model, fitted
+from lungjax.runs.fitting import fitted, load_hook_model
 from lungjax.runs.preparation import possible_split, with_defaults
 from lungjax.runs.workdir import Claim, claimed
 from lungjax.settings import Settings, flatten
@@ -51,7 +51,7 @@ class _Inputs:
     split: Split
     folds: list[Fold]
     init_from: Classifier | None
-    breathing: Classifier | None
+    hook_model: Classifier | None
     fingerprints: dict[str, str]
 
 
@@ -133,7 +133,7 @@ def _checked_inputs(experiment: Experiment, data: str | Path | None) -> _Inputs:
     """Finds bad settings as early as it can: before the data is read, unless they depend on it."""
     task, mesh = get_task(experiment.task), devices.make_mesh()
     source = load(experiment.init_from) if experiment.init_from and experiment.inherit else None
-    breathing = breathing_model(experiment, task)
+    hook_model = load_hook_model(experiment.hook_model, task) if experiment.hook_model else None
     needs_data = not task.classes or asked_metadata(experiment)
     if not needs_data:
         check(experiment, mesh, task, source)
@@ -148,12 +148,12 @@ def _checked_inputs(experiment: Experiment, data: str | Path | None) -> _Inputs:
     if experiment.init_from:
         weights = (model_folder(experiment.init_from) / "weights.safetensors").read_bytes()
         fingerprints["start"] = hashlib.sha256(weights).hexdigest()[:16]
-    return _Inputs(front_end, dataset, split, folds, source, breathing, fingerprints)
+    return _Inputs(front_end, dataset, split, folds, source, hook_model, fingerprints)
 
 
 def _run(experiment: Experiment, inputs: _Inputs, claim: Claim, embed_audio: bool) -> Settings:
     front_end, dataset, folds = inputs.front_end, inputs.dataset, inputs.folds
-    source, breathing, mesh = inputs.init_from, inputs.breathing, devices.make_mesh()
+    source, hook_model, mesh = inputs.init_from, inputs.hook_model, devices.make_mesh()
     clips = shared("features", lambda: cached_features(dataset, front_end))
     classifiers, histories, workdir = [], Settings(), claim.folder
     for k, fold in enumerate(folds):
@@ -165,7 +165,7 @@ def _run(experiment: Experiment, inputs: _Inputs, claim: Claim, embed_audio: boo
         )
         network, history = train_stage(experiment, name, data)
         digests = {dataset.items[i].recording.digest for i in fold.training_set}
-        earlier = [model.origin.trained_on for model in (source, breathing) if model]
+        earlier = [model.origin.trained_on for model in (source, hook_model) if model]
         origin = Origin(
             split=experiment.split,
             fold=k,
@@ -176,7 +176,7 @@ def _run(experiment: Experiment, inputs: _Inputs, claim: Claim, embed_audio: boo
         )
         network = devices.to_host(network)
         classifier = Classifier(
-            dataset.task, front_end, scale, network, origin, breathing=breathing
+            dataset.task, front_end, scale, network, origin, hook_model=hook_model
         )
         classifier, more = fitted(classifier, name, data)
         classifiers.append(classifier)

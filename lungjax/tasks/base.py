@@ -62,7 +62,7 @@ class Task:
     related: Mapping[str, "Task"] = field(default_factory=dict, repr=False, compare=False)
 
     calibrated: ClassVar[bool] = False
-    """Whether a run calls `fit_calibration`."""
+    """Whether a run fits a `Calibration`, which the `predict_` methods are then given."""
     own_data: ClassVar[bool] = False
     """Whether the user made the data. Without a split it trains in folds, and is tested whole."""
     needs: ClassVar[str] = ""
@@ -166,17 +166,6 @@ class Task:
     def merging(self, task: "Task") -> np.ndarray:
         """`[classes, the other task's classes]`: which class of `task` each class counts as."""
         return np.eye(len(task.classes))[[task.index(name) for name in self.classes]]
-
-    def fit_calibration(
-        self,
-        task: "Task",
-        probabilities: Any,
-        patches: PatchIndex,
-        labels: np.ndarray,
-        devices: np.ndarray | None = None,
-    ) -> Any:
-        """The calibration for one of `tasks`, from held-out items with `[items]` labels."""
-        raise NotImplementedError
 
     def predict_probabilities(
         self, task: "Task", probabilities: Any, patches: PatchIndex, calibration: Any = None

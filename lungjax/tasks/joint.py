@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from lungjax.settings import require
 from lungjax.tasks import kauh
 from lungjax.tasks.base import Task
 from lungjax.tasks.items import Item, PatchIndex, Waveform
-from lungjax.tasks.pooling import Calibration, fit_calibration
 from lungjax.tasks.sounds import FRAME_EVENTS, KIND_OF, KINDS, TRAITS, kind_index
 from tfds_builders.records import Recording
 
@@ -80,20 +80,10 @@ class JointTask(Task):
                 matrix[row, task.index(name if name in alike else alike[0])] = 1
         return matrix
 
-    def fit_calibration(
-        self,
-        task: Task,
-        probabilities: Any,
-        patches: PatchIndex,
-        labels: np.ndarray,
-        devices: np.ndarray | None = None,
-    ) -> Calibration:
-        return fit_calibration(self, task, probabilities, patches, labels, devices)
-
     def predict_probabilities(
         self, task: Task, probabilities: Any, patches: PatchIndex, calibration: Any = None
     ) -> Any:
-        calibration = calibration or Calibration()
+        require(calibration, f"{self.name} predicts through a calibration, and was given none.")
         return calibration.apply(self, task, *calibration.pool(self, patches, probabilities))
 
     def predict_classes(

@@ -24,9 +24,13 @@ FAMILIES: dict[str, type[Task]] = {
 _METHODS = [name for name, value in vars(Task).items() if callable(value) and name[0] != "_"]
 
 
+def family_name(task: Task) -> str:
+    return next(name for name, family in FAMILIES.items() if isinstance(task, family))
+
+
 def describe(task: Task) -> Settings:
     """JSON values: its fields, the tasks that it names, and the methods that are a user's code."""
-    name, family = next((n, family) for n, family in FAMILIES.items() if isinstance(task, family))
+    family = FAMILIES[name := family_name(task)]
     fields = [field.name for field in dataclasses.fields(Task) if field.name != "related"]
     return {
         "family": name,

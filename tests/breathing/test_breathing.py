@@ -3,9 +3,12 @@
 import numpy as np
 import pytest
 
-from lungjax.breathing.breaths import find_breaths, follow, sounds_in
+from lungjax.breathing.breaths import find_breaths
+from lungjax.breathing.hook import HOOK, sounds_in
 from lungjax.breathing.rate import breathing_rate
-from lungjax.tasks.breathing import CLASSES, breath_targets
+from lungjax.inference.hook import SoundOutputs
+from lungjax.tasks import TASKS
+from lungjax.tasks.breathing import CLASSES, CURVES, breath_targets
 
 HOP = 0.032
 
@@ -53,10 +56,16 @@ def test_one_breath_or_none_has_no_rate():
 
 def test_a_sound_without_breathing_gets_a_reason_and_nothing_else():
     curves = curves_of([[0, 3], [3, 6], [6, 9]], 9)
-    chances = dict(zip(CLASSES, [0.01, 0.2, 0.7, 0.09, 0, 0], strict=True))
-    found = follow(chances, curves, curves, HOP, 9)
-    assert "bowel sounds" in found.reason and not found.breaths and found.per_minute is None
-    assert follow(chances | {"breathing": 0.9}, curves, curves, HOP, 9).reason is None
+    probabilities = dict(zip(CLASSES, [0.01, 0.2, 0.7, 0.09, 0, 0], strict=True))
+
+    def examine(probabilities):
+        lines = dict(zip(CURVES, curves.T, strict=True))
+        outputs = SoundOutputs(TASKS["breathing"], "bowel", probabilities, lines, HOP, 9)
+        return HOOK.examine(outputs, curves[..., None])
+
+    found = examine(probabilities)
+    assert "bowel sounds" in found.reason and not found.events and not found.measurements
+    assert examine(probabilities | {"breathing": 0.9}).reason is None
 
 
 @pytest.mark.parametrize(

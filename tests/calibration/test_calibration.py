@@ -1,13 +1,11 @@
 import numpy as np
 import pytest
 
-from lungjax.calibration.fitting import calibrate
-from lungjax.config import Patches, Split
+from lungjax.calibration.fitting import fit_calibrations
+from lungjax.config import Patches
 from lungjax.data.clips import Clips
 from lungjax.data.dataset import Dataset, Item
 from lungjax.data.patches import PatchSet
-from lungjax.inference.classifier import Classifier, Origin
-from lungjax.inference.network import PatchOutputs
 from lungjax.tasks import TASKS
 from tfds_builders.records import Recording
 
@@ -20,7 +18,5 @@ def test_a_task_whose_sounds_are_not_ranked_shares_the_first_calibration(informa
     logits = rng.normal(0, 2, (300, 5)) + 4 * informative * np.eye(5)[labels]
     probabilities = np.exp(logits) / np.exp(logits).sum(axis=1, keepdims=True)
     patches = PatchSet.of(Clips.of([np.zeros((1, 1, 1))] * 300), rows, Patches(1), None)
-    model = Classifier(task, None, None, None, Origin(Split(), 0, "cpu", True, None, ()))
-    outputs = PatchOutputs(patches, probabilities, None, None)
-    found = calibrate(model, Dataset(task, {}, tuple(items)), rows, outputs).calibrations
+    found, _ = fit_calibrations(Dataset(task, {}, tuple(items)), rows, probabilities, patches)
     assert "sounds" in found and ("icbhi/1-1" in found) == informative

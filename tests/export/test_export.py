@@ -7,6 +7,7 @@ import pytest
 import scipy.signal
 
 from lungjax import devices
+from lungjax.calibration.pooling import Calibration
 from lungjax.cli import main
 from lungjax.config import Patches, Split
 from lungjax.config_files import load_config, resolve
@@ -20,7 +21,6 @@ from lungjax.inference.network import Network, build_model
 from lungjax.inference.saved_model import save
 from lungjax.io.errors import InputError
 from lungjax.tasks import get_task
-from lungjax.tasks.pooling import Calibration
 
 onnxruntime = pytest.importorskip("onnxruntime", reason="the export extra is not installed")
 

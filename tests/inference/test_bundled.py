@@ -65,7 +65,7 @@ def test_three_breaths_are_three_events_at_twenty_a_minute(model, wheeze):
     assert model.predict(breathing(wheeze)[:12_000], 4000).breaths_per_minute is None
 
 
-def test_a_heart_is_turned_away_unless_there_is_breathing_too(model):
+def test_a_heart_is_rejected_unless_there_is_breathing_too(model):
     alone, both = (model.predict(heartbeat() + k * breathing(), 4000) for k in (0, 1))
     assert alone.label == "no usable signal" and "heart" in alone.reason and not alone.events
     assert both.reason is None and both.breaths_per_minute == pytest.approx(20, abs=1)

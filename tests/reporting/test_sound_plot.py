@@ -10,8 +10,8 @@ import pytest
 import soundfile
 
 from lungjax.cli import main
-from lungjax.inference.classifier import NO_SIGNAL, Prediction
 from lungjax.inference.detection import Detection
+from lungjax.inference.predict import NO_SIGNAL, Prediction
 from lungjax.reporting.sound_plot import COLUMNS, FFT, RATE, draw, picture_paths, spectrogram
 
 

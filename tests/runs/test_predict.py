@@ -8,7 +8,6 @@ import scipy.signal
 import soundfile
 
 import lungjax
-from lungjax.inference import classifier
 from lungjax.inference.bundled import model_folder
 
 CORRECTED = "0.1\t0.9\tstridor\n"
@@ -128,7 +127,7 @@ def test_the_challenge_gets_only_its_own_labels(command, folder, task, label):
 
 
 def test_a_clip_gets_the_same_prediction_alone_and_in_a_batch(tmp_path, model, monkeypatch):
-    monkeypatch.setattr(classifier, "PATCHES_AT_ONCE", 6)
+    monkeypatch.setattr("lungjax.inference.predict.PATCHES_AT_ONCE", 6)
     for seed, seconds in enumerate([1.5, 0.1, 2, 5, 1, 1.2, 1.9, 1.1, 5, 0.7]):
         soundfile.write(tmp_path / f"{seed}.wav", breath(seed, seconds) * (seed != 4), 4000)
     found = lungjax.predict(tmp_path, model)

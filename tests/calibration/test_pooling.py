@@ -2,15 +2,13 @@ import numpy as np
 import pytest
 from sklearn.metrics import roc_auc_score
 
-from lungjax.calibration.fitting import calibrate
-from lungjax.config import Patches, Split
+from lungjax.calibration.fitting import fit_calibration, fit_calibrations, shift_calibration
+from lungjax.calibration.pooling import Calibration
+from lungjax.config import Patches
 from lungjax.data.clips import Clips
 from lungjax.data.dataset import Dataset, Item
 from lungjax.data.patches import PatchSet
-from lungjax.inference.classifier import Classifier, Origin
-from lungjax.inference.network import PatchOutputs
 from lungjax.tasks import TASKS
-from lungjax.tasks.pooling import Calibration, shift_calibration
 from tfds_builders.records import Recording
 
 OWN = TASKS["sounds"]
@@ -53,7 +51,7 @@ def test_calibration_recovers_the_true_odds_under_an_even_prior():
     said = 1 / (1 + np.exp(1 - 2 * odds))  # Too sure, and biased.
     outputs = np.outer(1 - said, np.eye(5)[0]) + np.outer(said, np.eye(5)[2])
     patches, task = patch_set(4000, 1), TASKS["icbhi/1-2"]
-    calibration = OWN.fit_calibration(task, outputs, patches, labels)
+    calibration = fit_calibration(OWN, task, outputs, patches, labels)
     error = predict(calibration, task.name, patches, outputs)[:, 1] - 1 / (1 + np.exp(-odds))
     assert np.abs(error).mean() < 0.02
 
@@ -65,10 +63,9 @@ def test_a_task_without_normal_validation_items_leaves_the_validation_score_to_t
         ("kauh", "recording", "E W"),
     ]
     items = tuple(Item(Recording(c, "r"), str(i), 0, 1, *s) for i, (c, *s) in enumerate(sounds))
-    outputs = PatchOutputs(patch_set(3, 1), np.eye(5)[[0, 2, 2]], np.zeros((3, 1)), None)
-    model = Classifier(OWN, None, None, None, Origin(Split(), 0, "demo", True, None, ()))
-    calibrated = calibrate(model, Dataset(OWN, {}, items), np.arange(3), outputs)
-    assert calibrated.origin.validation_score == 100
+    outputs = np.eye(5)[[0, 2, 2]], patch_set(3, 1)
+    _, score = fit_calibrations(Dataset(OWN, {}, items), np.arange(3), *outputs)
+    assert score == 100
 
 
 def random_outputs(rng, labels, patches_each, skill):
@@ -94,7 +91,7 @@ def test_no_calibration_lowers_a_detectors_auroc(seed):
     labels = np.append([0, 0, 1, 2], rng.choice(4, rng.integers(2, 40), p=rng.dirichlet([1] * 4)))
     outputs = random_outputs(rng, labels, each, skill=rng.choice([-3, 0, 3]))
     patches = patch_set(len(labels), each)
-    fitted = OWN.fit_calibration(task, outputs, patches, labels, rng.integers(2, size=len(labels)))
+    fitted = fit_calibration(OWN, task, outputs, patches, labels, rng.integers(2, size=len(labels)))
     plain = areas(Calibration(), task, patches, outputs, labels)
     assert (areas(fitted, task, patches, outputs, labels) >= plain - 1e-3).all()
     assert min(fitted.slopes) >= 0.3
@@ -109,18 +106,21 @@ def test_no_calibration_lowers_a_detectors_auroc(seed):
 
 
 def crackly(odds):
-    chance = 1 / (1 + np.exp(-odds))
-    return np.outer(1 - chance, np.eye(5)[0]) + np.outer(chance, np.eye(5)[1])
+    probability = 1 / (1 + np.exp(-odds))
+    return np.outer(1 - probability, np.eye(5)[0]) + np.outer(probability, np.eye(5)[1])
 
 
-def test_a_devices_share_of_abnormal_items_does_not_move_the_threshold():
+def test_a_stethoscopes_share_of_abnormal_items_does_not_move_the_threshold():
     rng, task = np.random.default_rng(0), TASKS["icbhi/1-1"]
-    devices = np.repeat([0, 1], 2000)
-    labels = (rng.random(4000) < np.where(devices, 0.9, 0.1)).astype(int)
-    # The network knows only the device. Pooled, that would look like skill.
-    outputs = crackly(4.0 * devices - 2 + rng.normal(0, 0.1, 4000))
-    assert OWN.fit_calibration(task, outputs, patch_set(4000, 1), labels).slopes[0] > 1
-    assert OWN.fit_calibration(task, outputs, patch_set(4000, 1), labels, devices).slopes[0] == 0.3
+    stethoscopes = np.repeat([0, 1], 2000)
+    labels = (rng.random(4000) < np.where(stethoscopes, 0.9, 0.1)).astype(int)
+    # The network knows only the stethoscope. Pooled, that would look like skill.
+    outputs = crackly(4.0 * stethoscopes - 2 + rng.normal(0, 0.1, 4000))
+    assert fit_calibration(OWN, task, outputs, patch_set(4000, 1), labels).slopes[0] > 1
+    assert (
+        fit_calibration(OWN, task, outputs, patch_set(4000, 1), labels, stethoscopes).slopes[0]
+        == 0.3
+    )
 
 
 @pytest.mark.parametrize(("abnormal", "threshold"), [(0, 3 + 1.28), (300, 4)])

@@ -1,11 +1,12 @@
 import numpy as np
 
-from lungjax.calibration.fitting import fit_thresholds
+from lungjax.calibration.thresholds import fit_thresholds
 from lungjax.config import Patches
 from lungjax.data.clips import Clips
 from lungjax.data.dataset import Dataset, Item
 from lungjax.data.front_end import FrontEnd
 from lungjax.data.patches import PatchSet
+from lungjax.evaluation.events import event_finder, event_scores
 from lungjax.inference.classifier import Classifier
 from lungjax.inference.network import PatchOutputs
 from lungjax.tasks import TASKS
@@ -25,5 +26,10 @@ def test_each_label_gets_the_threshold_between_its_events_and_its_false_alarms()
     front_end = FrontEnd(dict(name="log_mel", sample_rate=10, bands=1, hop=1), Patches(100), {})
     model = Classifier(dataset.task, front_end, None, None, None)
     outputs = PatchOutputs(patches, np.eye(1, 4), None, frames)
-    found = fit_thresholds(model, dataset, np.arange(1), outputs)
+    find = event_finder(model, dataset, np.arange(1), outputs, None)
+
+    def scores(thresholds):
+        return [event_scores(model.task, x, [recording], find(thresholds)) for x in thresholds]
+
+    found = fit_thresholds(model.task.frame_labels, scores)
     assert found == {"inhalation": 0.7, "exhalation": 0.3}
