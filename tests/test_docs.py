@@ -21,6 +21,12 @@ def test_the_code_of_extending_is_that_of_the_example_package():
         assert code == (ROOT / "examples/ward" / name).read_text(), name
 
 
+def test_the_code_of_comparing_is_the_example():
+    name = "examples/pytorch_model.py"
+    page = (ROOT / "docs/comparing.md").read_text()
+    assert f"```python\n# {name}\n{(ROOT / name).read_text()}```" in page
+
+
 def test_the_leaderboard_is_up_to_date():
     page = runpy.run_path(str(ROOT / "docs/leaderboard.py"))["page"]()
     assert page == (ROOT / "docs/leaderboard.md").read_text(), "Run python docs/leaderboard.py"
