@@ -31,9 +31,9 @@ def get_config() -> ConfigDict:
                 features=dict(sample_rate=8_000, bands=64, window=1024, hop=512),
                 patches=dict(frames=32),
                 model=dict(width=0.25, dropouts=(0, 0, 0.05, 0.05, 0.1, 0.1), init_std=None),
-                sampler=dict(name="balanced", power=0.6, normal_share=0.5),
+                sampler=dict(name="balanced", power=0.6, normal_share=0.7),
                 batch_size=16,
-                steps=2000,
+                steps=1000,
             ),
             demo=quick(
                 split=dict(validation_share=0.15),
