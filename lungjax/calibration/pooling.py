@@ -9,7 +9,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lungjax.compat import formerly
 from lungjax.tasks.base import Task
 from lungjax.tasks.items import PatchIndex
 from lungjax.tasks.sounds import KINDS, TRAITS, kind_index
@@ -17,7 +16,6 @@ from lungjax.tasks.sounds import KINDS, TRAITS, kind_index
 EPSILON = 1e-5
 
 
-@formerly(answer="apply")
 @dataclass(frozen=True)
 class Calibration:
     """A few numbers, fitted on patients that the network was not trained on.

@@ -5,11 +5,9 @@ from typing import Any
 
 import jax
 
-from lungjax.compat import TupleBatch
-
 
 @jax.tree_util.register_pytree_node_class
-class Batch(TupleBatch):
+class Batch:
     """Named arrays with a row for each example, read as `batch.name` or `batch["name"]`.
 
     An augmentation may add arrays of its own, and a loss asks for any of them by name.
@@ -30,13 +28,12 @@ class Batch(TupleBatch):
     """
 
     def __init__(self, patches: Any, targets: Any, frame_targets: Any = None, **more: Any) -> None:
-        arrays = dict(patches=patches, targets=targets, frame_targets=frame_targets)
-        arrays |= self.renamed(more)
+        arrays = dict(patches=patches, targets=targets, frame_targets=frame_targets, **more)
         self._arrays = {name: arrays[name] for name in sorted(arrays) if arrays[name] is not None}
 
     def replace(self, **arrays: Any) -> "Batch":
         """A batch with these arrays changed or added. None takes one out."""
-        return Batch(**self._arrays | self.renamed(arrays))
+        return Batch(**self._arrays | arrays)
 
     def keys(self) -> KeysView[str]:
         return self._arrays.keys()
@@ -50,8 +47,8 @@ class Batch(TupleBatch):
             raise AttributeError(f"The batch has no array called {name}.")
         return self._arrays[name]
 
-    def __getitem__(self, name: Any) -> Any:
-        return self._arrays[name] if isinstance(name, str) else tuple(self)[name]
+    def __getitem__(self, name: str) -> Any:
+        return self._arrays[name]
 
     def __contains__(self, name: str) -> bool:
         return name in self._arrays

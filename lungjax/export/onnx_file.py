@@ -9,7 +9,6 @@ import numpy as np
 
 import lungjax
 from lungjax import audio
-from lungjax.compat import formerly
 from lungjax.inference.classifier import Classifier
 from lungjax.inference.saved_model import load
 from lungjax.io import outputs
@@ -25,7 +24,6 @@ NOTICE = "A research tool, not a medical device. Its predictions are not a diagn
 REFUSAL = "This model cannot be exported"
 
 
-@formerly(classifier="model")
 def export(model: Classifier | str | Path, path: str | Path, task: str = "") -> float:
     """Writes a model as an ONNX file, from `waveform` `[samples]` to `probabilities` `[classes]`.
 

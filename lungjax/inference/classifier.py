@@ -8,7 +8,6 @@ import numpy as np
 from jax.sharding import Mesh
 
 from lungjax.calibration.pooling import Calibration
-from lungjax.compat import formerly
 from lungjax.config import Split
 from lungjax.data.clips import Clips
 from lungjax.data.front_end import FrontEnd
@@ -25,7 +24,6 @@ from lungjax.tasks import Task
 SYNTHETIC = "This model was trained on SYNTHETIC sounds, and knows nothing of real ones."
 
 
-@formerly(heard="trained_on")
 @dataclass(frozen=True)
 class Origin:
     """How a model was trained, so that a later test of it can be honest.
@@ -43,13 +41,6 @@ class Origin:
     trained_on: tuple[str, ...]
 
 
-@formerly(
-    readouts="calibrations",
-    readout="calibration",
-    hear="forward",
-    answer="pool",
-    breathing="hook_model",
-)
 @dataclass(frozen=True, repr=False)
 class Classifier:
     """A trained system: what `lungjax.load` returns.

@@ -6,7 +6,6 @@ import jax
 import jax.numpy as jnp
 import optax
 
-from lungjax.compat import formerly
 from lungjax.declarations import declare
 from lungjax.losses.projected import device_adversarial, pafa, patch_mix, supcon
 from lungjax.settings import require
@@ -91,7 +90,6 @@ def distillation(embeddings: jax.Array, teacher: jax.Array) -> jax.Array:
     return _norm(embeddings - teacher)
 
 
-@formerly(marks="frame_logits", marked="frame_targets")
 def frames(frame_logits: jax.Array, frame_targets: jax.Array) -> jax.Array:
     """Binary cross-entropy of `[batch, frames, frame labels]` logits, summed over the labels.
 

@@ -7,7 +7,6 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from lungjax.compat import formerly
 from lungjax.declarations import asks_for, wire
 from lungjax.io.errors import unknown
 from lungjax.losses.functions import LOSSES
@@ -18,7 +17,6 @@ _KINDS = ("logits", "embeddings", "frame_logits")
 _REDUCTIONS: dict[str, Callable[..., jax.Array]] = {"mean": jnp.mean, "sum": jnp.sum}
 
 
-@formerly(marked="frame_targets")
 def weighted_sum(
     terms: Mapping[str, Settings | None],
     outputs: Outputs,

@@ -8,12 +8,9 @@ import flax.struct
 import jax
 import jax.numpy as jnp
 
-from lungjax.compat import formerly
-
 Variables = dict[str, Any]
 
 
-@formerly(marks="frame_logits")
 @flax.struct.dataclass
 class Outputs:
     """What every model returns, in float32.

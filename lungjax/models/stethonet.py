@@ -4,7 +4,6 @@ import flax.linen as nn
 import jax
 import jax.numpy as jnp
 
-from lungjax.compat import formerly
 from lungjax.features.base import FLOOR
 from lungjax.io.errors import InputError
 from lungjax.models.base import Model, Outputs
@@ -15,7 +14,6 @@ STRIDE = 4
 """Frames to each step of the trunk's sequence."""
 
 
-@formerly(depth="dynamic_range_db")
 class StethoNet(Model):
     """Convolutions over a spectrogram in dB, then over time, with attention for a summary.
 

@@ -20,7 +20,6 @@ ALLOWED = {
     "tasks/stored": ["breathing", "BreathingTask"] * 2,
     # The released config field, attribute and output field.
     "config": ["breathing"] * 2,
-    "inference/classifier": ["breathing"],
     "inference/predict": ["breaths_per_minute"],
     "io/not_data": ["breaths_per_minute", "breaths"],
 }

@@ -28,7 +28,7 @@ def for_each(kind):
 
 
 def new_names(target):
-    """What `compat.formerly` turns the old names of its arguments into."""
+    """What `compat.names` turns the old names of its arguments into."""
     function = target.__init__ if inspect.isclass(target) else target
     wraps = inspect.isfunction(function) and hasattr(function, "__wrapped__")
     return inspect.getclosurevars(function).nonlocals.get("names", {}) if wraps else {}
