@@ -24,8 +24,9 @@ TOP = """<!-- Written by docs/leaderboard.py. -->
 # Leaderboard
 
 Every system that we have run on an official split, at `cpu` size or StethoNet's only one.
-No epoch or threshold was chosen on these test sets; nor does the order choose. Intervals are from
-resampling patients: where two overlap widely, the order means little. A link gives the command.
+No epoch was chosen on these test sets, but two of `stethonet`'s rules were prompted by them.
+The order is not a verdict: for that, see [how to compare](comparing.md). Intervals cover the
+patients and the seeds, and with one seed only the patients. A link gives the command.
 [The papers' pages](papers/README.md), [the baselines' page](baselines.md) and
 the [model](stethonet.md) [cards](stethonet-sprsound.md) count the recipes that were scored.
 

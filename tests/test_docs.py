@@ -27,9 +27,10 @@ def test_the_code_of_comparing_is_the_example():
     assert f"```python\n# {name}\n{(ROOT / name).read_text()}```" in page
 
 
-def test_the_leaderboard_is_up_to_date():
-    page = runpy.run_path(str(ROOT / "docs/leaderboard.py"))["page"]()
-    assert page == (ROOT / "docs/leaderboard.md").read_text(), "Run python docs/leaderboard.py"
+@pytest.mark.parametrize("name", ["leaderboard", "ablations"])
+def test_a_page_of_results_is_up_to_date(name):
+    page = runpy.run_path(str(ROOT / f"docs/{name}.py"))["page"]()
+    assert page == (ROOT / f"docs/{name}.md").read_text(), f"Run python docs/{name}.py"
 
 
 @pytest.mark.slow

@@ -112,7 +112,8 @@ def _section(
     for systems in groups:
         yield from _on_one_test_set(systems, baseline, named=len(study.systems) > 1)
         if systems[0].first["test_set"] not in later:
-            yield from (*breakdowns.details(systems), Cards([*plots.roc(systems)]))
+            yield from breakdowns.details(systems)
+            yield Cards([*plots.roc(systems)])
     if len({system.first["test_set"] for system in study.systems}) > 1:
         yield overview(study.systems)
     yield from _runs(study.systems, page)
