@@ -45,7 +45,7 @@ class StoredError(Exception):
 def stop_once_stored(monkeypatch, tiny_config, small_corpora, once={}):  # noqa: B006
     """A run ends when it has written config.json, and its data is read only once."""
 
-    def inputs(experiment, data):
+    def inputs(experiment, *_):
         if not once:
             once["inputs"] = real(resolve(load_config(tiny_config), "paper"), small_corpora)
         return dataclasses.replace(once["inputs"], split=experiment.split)

@@ -87,6 +87,19 @@ class Corpus:
             raise unknown("recording", recording_name, names)
         return self._dataset.samples(recording_name)
 
+    def without_details(self) -> "Corpus":
+        """With only what the fingerprint covers, which is all that earlier releases read."""
+        stored, warnings = self._dataset, self.warnings
+        bare = tuple(
+            stored.recording(r.name) if stored and r.has_audio else r for r in self.recordings
+        )
+        if [(r.split, r.device) for r in bare] != [(r.split, r.device) for r in self.recordings]:
+            warnings += (
+                "An earlier release began this run, so folders give it no split and the table "
+                "gives it no stethoscopes. To use them, choose another --workdir.",
+            )
+        return dataclasses.replace(self, recordings=bare, warnings=warnings)
+
 
 def local_data(data: str | Path) -> AbstractContextManager[Path]:
     """The user's data on this machine. A manifest at a URL brings the audio of its folder along."""

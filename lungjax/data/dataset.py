@@ -78,16 +78,24 @@ class Dataset:
 
 
 def load_dataset(
-    task: Task, data: str | Path | None, front_end: FrontEnd, normal: str = "", columns: str = ""
+    task: Task,
+    data: str | Path | None,
+    front_end: FrontEnd,
+    normal: str = "",
+    columns: str = "",
+    details: bool = True,
 ) -> Dataset:
     """Reads the task's corpora from `data`, or from the demo corpus if that is None.
 
     Args:
         normal: The normal class, for a task that takes its classes from the labels.
         columns: The headings of a table of labels, where they are not recognised.
+        details: If False, see `Corpus.without_details`.
     """
     require(not columns or task.own_data, "--columns needs a table of your own as --data.")
     corpora = _open(task, data, columns)
+    if not details:
+        corpora = {name: corpus.without_details() for name, corpus in corpora.items()}
     items = tuple(
         item
         for corpus in corpora.values()

@@ -37,7 +37,7 @@ from lungjax.runs.preparation import possible_split, with_defaults
 from lungjax.runs.workdir import Claim, claimed
 from lungjax.settings import Settings, flatten
 from lungjax.tasks import get_task
-from lungjax.training.reuse import shared
+from lungjax.training.reuse import share_among, shared
 from lungjax.training.setup import asked_metadata, check, metadata_columns
 from lungjax.training.stages import FoldData, train_stage
 
@@ -88,14 +88,21 @@ def train(
     if workdir:
         outputs.check_folder(workdir, inputs=[data])
     loaded, size, settings = with_defaults(config, data, size, overrides)
-    experiment, about_size = _resolved(loaded, size, settings, workdir)
-    inputs = shared("inputs", lambda: _checked_inputs(experiment, data))
+    released = _released_record(workdir) if workdir else {}
+    experiment, about_size = _resolved(loaded, size, settings, released)
+    details = not released  # The releases read no split from folders, and no column of devices.
+    share_among(details)
+    inputs = shared("inputs", lambda: _checked_inputs(experiment, data, details))
     experiment = dataclasses.replace(experiment, split=inputs.split)
     identity: Settings = {"config": dataclasses.asdict(experiment)}
     identity["fingerprints"] = inputs.fingerprints
     if workdir is None:
         key = fingerprint(identity | {"config": experiment.identity()})
         workdir = Path("runs", f"{experiment.model['name']}-{size}-{key[:8]}")
+        if _released_record(workdir):
+            return train(
+                config, workdir, data, size=size, overrides=overrides, embed_audio=embed_audio
+            )
     origin = {"command": given(config, size, overrides), "code": code_digest(experiment)}
     with claimed(workdir, identity, origin) as claim:
         experiment = parse(claim.stored) if claim.stored else experiment
@@ -106,17 +113,22 @@ def train(
     return metrics | {"workdir": str(workdir)}
 
 
+def _released_record(workdir: Path) -> Settings:
+    """The `config.json` of a run that an earlier release began there; otherwise empty."""
+    stored = devices.on_writer(lambda: read_if_there(workdir / "config.json"))
+    return stored if "config" in stored and compat.is_released(stored) else {}
+
+
 def _resolved(
-    config: ConfigDict, size: str, overrides: Mapping[str, object], workdir: Path | None
+    config: ConfigDict, size: str, overrides: Mapping[str, object], released: Settings
 ) -> tuple[Experiment, str]:
     """The experiment, and a sentence on where it differs from what the config says."""
     experiment = resolve(config, size, overrides)
-    stored = devices.on_writer(lambda: read_if_there(workdir / "config.json")) if workdir else {}
-    if "config" in stored and compat.is_released(stored):
+    if released:
         begun = resolve(config, size, overrides, released=True)
         now, then, there = (
             flatten(dataclasses.asdict(each))
-            for each in (experiment, begun, parse(compat.config_of(stored)))
+            for each in (experiment, begun, parse(compat.config_of(released)))
         )
         paths = [path for path in then if now.get(path) != then[path] == there.get(path)]
         if paths:
@@ -129,7 +141,9 @@ def _resolved(
     return experiment, f"The {size} size sets {', '.join(changes)}." if changes else ""
 
 
-def _checked_inputs(experiment: Experiment, data: str | Path | None) -> _Inputs:
+def _checked_inputs(
+    experiment: Experiment, data: str | Path | None, details: bool = True
+) -> _Inputs:
     """Finds bad settings as early as it can: before the data is read, unless they depend on it."""
     task, mesh = get_task(experiment.task), devices.make_mesh()
     source = load(experiment.init_from) if experiment.init_from and experiment.inherit else None
@@ -138,7 +152,7 @@ def _checked_inputs(experiment: Experiment, data: str | Path | None) -> _Inputs:
     if not needs_data:
         check(experiment, mesh, task, source)
     front_end = FrontEnd(experiment.features, experiment.patches, experiment.cycles)
-    dataset = load_dataset(task, data, front_end, experiment.normal, experiment.columns)
+    dataset = load_dataset(task, data, front_end, experiment.normal, experiment.columns, details)
     split = possible_split(experiment.split, dataset)
     folds = make_folds(dataset, split)
     if needs_data:

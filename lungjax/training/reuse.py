@@ -28,6 +28,14 @@ def one_system() -> Iterator[None]:
         gc.collect()
 
 
+def share_among(kind: Hashable) -> None:
+    """Forgets what a run of another kind has left, such as one that read the data differently."""
+    kept = _kept.get()
+    if kept is not None and kept.setdefault(share_among, kind) != kind:
+        kept.clear()
+        kept[share_among] = kind
+
+
 def shared(name: Hashable, make: Callable[[], T]) -> T:
     """The result of `make`, which must not depend on the seed. `one_system` makes it only once."""
     if (kept := _kept.get()) is None:
