@@ -12,12 +12,15 @@ uses its release's names, so it does not follow when code moves.
 import argparse
 import contextlib
 import csv
+import dataclasses
 import inspect
 import json
 import pkgutil
 import re
+import shutil
 import signal
 import wave
+import zipfile
 from collections.abc import Mapping
 from pathlib import Path
 from unittest import mock
@@ -65,6 +68,31 @@ def write_data(folder):
         (folder / f"icbhi/{name}.txt").write_bytes(cycles.encode())
         rows.append(f"{patient}.wav,{'wheeze' if wheezes[0] else 'normal'},p{patient}")
     (folder / "own/labels.csv").write_bytes("\n".join(rows).encode())
+
+
+def write_folders(folder):
+    """The manifest's recordings again, in `train/` and `test/`, with a column of stethoscopes.
+
+    Recording 9 is in `test/` and has no label.
+    """
+    rows = ["file,label,patient,device"]
+    for patient in range(12):
+        name = f"{'test' if patient > 7 else 'train'}/{patient}.wav"
+        (folder / "folders" / name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(folder / f"own/{patient}.wav", folder / "folders" / name)
+        label = "" if patient == 9 else "wheeze" if patient % 4 > 1 else "normal"
+        rows.append(f"{name},{label},p{patient},{'ABC'[patient % 3]}")
+    (folder / "folders/labels.csv").write_bytes("\n".join(rows).encode())
+
+
+def breathing_prediction(model):
+    """All of a model's prediction for 12 s of breaths, each of which ends in a wheeze."""
+    time = np.arange(48_000) / 4000
+    air = np.convolve(np.random.RandomState(0).normal(size=len(time)), np.hanning(12), "same")
+    flow = 0.1 + np.sin(np.pi * (time % 3) / 1.3).clip(0) * (time % 3 < 1.3)
+    tone = np.sin(2 * np.pi * 380 * time) * (abs(time % 3 - 1.9) < 0.4)
+    found = dataclasses.asdict(lungjax.load(model).predict(0.02 * (air * flow + tone), 4000))
+    return found | {"events": [list(event.values()) for event in found["events"]]}
 
 
 def prediction(model):
@@ -153,6 +181,16 @@ def stopped(*line, at):
 
     with mock.patch.object(loop, "_validate", stop):
         assert cli.main(line) == 1
+
+
+def pack(folder, archive):
+    """Zips a folder's files. Orbax's marker of a whole checkpoint loses the path that it names."""
+    with zipfile.ZipFile(archive, "w", zipfile.ZIP_DEFLATED, compresslevel=9) as packed:
+        for path in sorted(path for path in Path(folder).rglob("*") if path.is_file()):
+            content = path.read_bytes()
+            if path.name == "commit_success.txt":
+                content = content.partition(b" to ")[0]
+            packed.writestr(path.relative_to(folder).as_posix(), content)
 
 
 def write(path, content):

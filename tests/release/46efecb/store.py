@@ -5,7 +5,7 @@ import shutil
 import tempfile
 from pathlib import Path
 
-from record import RUN, TINY, interface, outcome, prediction, stopped, write, write_data
+from record import RUN, TINY, interface, outcome, pack, prediction, stopped, write, write_data
 
 import lungjax
 from lungjax import cli
@@ -69,7 +69,7 @@ def _store():
         shutil.copy(name, "stored")
     for path in [*Path("stored").rglob("tensorboard"), *Path("stored").rglob("report.html")]:
         shutil.rmtree(path) if path.is_dir() else path.unlink()
-    shutil.make_archive(str(HERE / "stored"), "zip", "stored")
+    pack("stored", HERE / "stored.zip")
     runs = {name: f"stored/{name}" for name in ("finished", "tuned")}
     runs |= {f"sweep/{name}/seed_1": f"unbroken/{name}/seed_1" for name in ("0.0", "0.25", "0.5")}
     return {
