@@ -11,6 +11,8 @@ from lungjax.training import checkpoints
 from tfds_builders.demo import write_demo
 
 EARLIER = {"teacher_student": ["teacher."], "triplet_dnn": ["refines."]}
+QUICK = ("gfcc_mlp", "finetune", "teacher_student", "triplet_dnn")
+"""Found cycles, a saved start, and both kinds of earlier stage. The other configs are slow."""
 
 
 def smallest(name):
@@ -22,7 +24,9 @@ def smallest(name):
     return overrides | {"checkpoint_every": 1, "split.test_patients": 1}
 
 
-@pytest.mark.parametrize("name", bundled())
+@pytest.mark.parametrize(
+    "name", [n if n in QUICK else pytest.param(n, marks=pytest.mark.slow) for n in bundled()]
+)
 def test_trains_resumes_saves_and_predicts(name, small_corpora, tmp_path, monkeypatch, capsys):
     def train():
         return lungjax.train(name, tmp_path / "run", data, size="demo", overrides=smallest(name))

@@ -55,6 +55,7 @@ def score(run):
     return json.loads(Path(run, "metrics.json").read_text())["results"][0]["score"]
 
 
+@pytest.mark.slow
 def test_an_installed_package(run, tmp_path):
     train = "--config=example/config.py --data=data --workdir=run"
     assert "--import" in run(train, code=2)

@@ -13,6 +13,7 @@ from lungjax.training.setup import trace
 from lungjax.training.step import make_step
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", sorted(set(bundled()) - {"finetune"}))
 def test_the_papers_step_lowers_for_accelerators(name):
     config = lungjax.load_config(name)

@@ -78,6 +78,7 @@ def test_test_labels_do_not_reach_the_model(tiny_run, tiny_config, small_corpora
         assert ((tmp_path / "run" / name).read_bytes() == (tiny_run / name).read_bytes()) == same
 
 
+@pytest.mark.slow
 def test_a_run_that_is_stopped_and_killed_ends_as_an_unbroken_one(
     spawn, tiny_config, small_corpora, tmp_path
 ):

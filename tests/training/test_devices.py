@@ -65,6 +65,7 @@ def test_eight_devices_and_their_checkpoint_on_one(
     assert_alike(tmp_path / "run", reference)
 
 
+@pytest.mark.slow
 def test_two_processes_without_a_shared_disk(spawn, line, reference, tmp_path):
     def start():
         with socket.create_server(("127.0.0.1", 0)) as free:
