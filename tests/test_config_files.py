@@ -9,7 +9,8 @@ def test_sizes_narrow_and_shorten():
     paper, cpu = (resolve(load_config("cnn_moe"), size) for size in ("paper", "cpu"))
     assert (paper.batch_size, paper.epochs, paper.model.get("width", 1)) == (100, 100, 1)
     assert cpu.model["width"] < 1 and cpu.epochs < 100
-    assert (cpu.features["name"], cpu.losses) == (paper.features["name"], paper.losses)
+    coarser = dict(sample_rate=4_000, bands=32, hop=128, window=256)  # To fit two cores.
+    assert (cpu.features, cpu.losses) == (paper.features | coarser, paper.losses)
 
 
 def test_overrides_and_edits_win_over_a_size():

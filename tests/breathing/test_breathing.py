@@ -44,7 +44,7 @@ def test_noisy_curves_give_one_event_a_breath_and_the_rate(seed):
     found = [(each.start, each.end) for each in find_breaths(curves, HOP, end)]
     np.testing.assert_allclose(found, breaths, atol=0.15)
     assert (np.diff(np.ravel(found)) >= 0).all()
-    assert rate_of(curves) == pytest.approx(60 / period, abs=1)
+    assert rate_of(curves) == pytest.approx(60 / period, abs=0.7)
     assert rate_of(curves, heart=seed) == pytest.approx(60 / period, abs=3)
 
 

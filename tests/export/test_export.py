@@ -143,6 +143,7 @@ def test_refusals_say_why(cnn, tmp_path, monkeypatch):
     with pytest.raises(InputError, match="not sounds"):
         export(cnn, path, "sounds")
     monkeypatch.setattr("lungjax.features.stack", lambda x, **_: jax.numpy.exp(1j * x)[:, None])
+    # Which operation meets the complex numbers first depends on the version of JAX.
     with pytest.raises(InputError, match=r"cannot be exported: .* of complex numbers"):
         export(cnn, path)
     monkeypatch.setattr("lungjax.export.onnx_file.EXTRA", ("no_such_converter",))

@@ -44,10 +44,12 @@ def test_log_mel_matches_librosa(settings, sound):
     assert_close(features.log_mel(audio, **settings), librosa_log_mel(audio, **settings))
 
 
-def test_mfcc_matches_librosa(sound):
+@pytest.mark.parametrize("given", [{}, dict(window=1024, taper="hamming", htk=True)])
+def test_mfcc_matches_librosa(sound, given):
     audio = sound(12_000, 16_000)
-    settings = dict(sample_rate=16_000, hop=256, window=1024, taper="hamming", htk=True)
-    reference = librosa.feature.mfcc(S=librosa_log_mel(audio, bands=128, **settings), n_mfcc=64)
+    settings = dict(sample_rate=16_000, hop=256, **given)
+    mels = librosa_log_mel(audio, bands=128, **{"window": 1024} | settings)
+    reference = librosa.feature.mfcc(S=mels, n_mfcc=64)
     assert_close(features.mfcc(audio, bands=64, **settings), reference)
 
 

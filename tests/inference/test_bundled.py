@@ -13,6 +13,12 @@ import soxr
 import lungjax
 from lungjax.inference.bundled import bundled_models
 
+DILUTED = pytest.mark.xfail(
+    strict=True,
+    raises=AssertionError,
+    reason="A known fault: stethonet calls 189 s normal, and marks no wheeze, if only 9 s wheeze.",
+)
+
 
 def breathing(wheeze=0.0, seconds=9):
     """Synthetic breaths at 4 kHz, one in 3 s, with a wheeze from 1.5 to 2.3 s of each."""
@@ -114,7 +120,15 @@ def test_a_file_gets_the_same_answer_among_others(command, tmp_path):
     assert json.loads(command("predict", tmp_path / "20.wav", "--format=json")[1]) == [among[20]]
 
 
-def test_a_long_recording_is_answered_to_its_end(model):
+@pytest.mark.parametrize("name", ["stethonet-v1", pytest.param("stethonet", marks=DILUTED)])
+def test_a_long_recording_is_answered_to_its_end(name):
+    samples = np.concatenate([np.tile(breathing(), 20), breathing(wheeze=0.5)])
+    events = lungjax.load(name).predict(samples, 4000).events
+    starts = [event.start for event in events if event.label == "wheeze"]
+    assert starts == pytest.approx([181.5, 184.5, 187.5], abs=0.25)
+
+
+def test_a_long_recording_has_every_breath_and_a_long_stretch_of_wheezes(model):
     samples = np.concatenate([np.tile(breathing(), 17), breathing(wheeze=0.5, seconds=36)])
     events = model.predict(samples, 4000).events
     starts = [event.start for event in events if event.label == "wheeze"]

@@ -43,4 +43,5 @@ def test_prediction_asks_an_accelerator_for_full_float32(platform):
     traced = jax.jit(predict).trace(np.zeros((1, 12_000), np.float32))
     lines = traced.lower(lowering_platforms=(platform,)).as_text().splitlines()
     products = [line for line in lines if re.search(r"stablehlo\.(dot_general|convolution)", line)]
-    assert len(products) > 10 and all("HIGHEST" in line for line in products)
+    assert len(products) > 10  # About 14 for each member of the network, which has one.
+    assert all("HIGHEST" in line for line in products)

@@ -16,6 +16,7 @@ CORRECTED = "0.1\t0.9\tstridor\n"
 def breath(seed, seconds=1.5):
     noise = np.random.default_rng(seed).normal(size=round(4000 * seconds))
     tone = np.sin(np.arange(len(noise)) * (0.5 + seed / 100)) * (seed % 2)
+    # The model rejects steady noise as holding no breathing, so the sound swells as a breath does.
     swell = 0.05 + np.sin(np.pi * np.arange(len(noise)) / 6000) ** 2
     return 0.1 * swell * (scipy.signal.lfilter(*scipy.signal.butter(2, 0.2), noise) + tone)
 

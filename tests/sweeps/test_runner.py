@@ -106,6 +106,7 @@ def held(monkeypatch, tmp_path):
     return wait
 
 
+@pytest.mark.slow
 def test_a_second_host_takes_other_trials_and_then_a_dead_hosts(
     line, unbroken, spawn, command, held, tmp_path, monkeypatch
 ):
@@ -127,6 +128,7 @@ def test_a_second_host_takes_other_trials_and_then_a_dead_hosts(
     assert "Not finished" not in (tmp_path / "report.html").read_text()
 
 
+@pytest.mark.slow
 def test_a_sweep_in_a_bucket_tries_a_failed_trial_again(line, unbroken, command, bucket, s3_server):
     run = bucket / "sweep" / "True" / "seed_1"
     s3_server.on_write = lambda path: path.endswith("/30/_CHECKPOINT_METADATA")
@@ -142,6 +144,7 @@ def test_a_sweep_in_a_bucket_tries_a_failed_trial_again(line, unbroken, command,
     assert not (run / "error.txt").exists()
 
 
+@pytest.mark.slow
 def test_ctrl_c_saves_every_workers_trial_and_scores_do_not_depend_on_workers(
     line, unbroken, command, held, tmp_path
 ):
@@ -156,6 +159,16 @@ def test_ctrl_c_saves_every_workers_trial_and_scores_do_not_depend_on_workers(
     code, _, errors = command(*line, f"--workdir={tmp_path}")
     assert code == 0 and errors.count("resuming at step 20") == 2
     assert outcome(tmp_path) == outcome(unbroken)
+
+
+@pytest.mark.slow
+def test_two_shards_at_once_give_the_same_table(line, unbroken, spawn, tmp_path):
+    shards = [spawn(*line, f"--workdir={tmp_path}", f"--shard={k}/2") for k in (0, 1)]
+    for shard in shards:
+        errors = shard.communicate()[1]
+        assert shard.returncode == 0 and "Trial 1 of 1" in errors, errors
+    assert outcome(tmp_path) == outcome(unbroken)
+    assert "Not finished" not in (tmp_path / "report.html").read_text()
 
 
 DYING_WORKER = """
@@ -177,6 +190,7 @@ def test_a_worker_that_dies_fails_its_trial_and_is_replaced(line, command, tmp_p
 
 
 @posix
+@pytest.mark.slow
 def test_submitit_runs_what_is_left_on_its_gpu(line, unbroken, command, tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(Path(__file__).parents[2]))
     monkeypatch.setattr(cluster, "this_machine", lambda: Machine((0,), 1, 2**34, "gpu", ("5",)))

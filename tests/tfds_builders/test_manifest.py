@@ -99,7 +99,7 @@ def test_every_way_of_saving_gives_the_same_items(read, way):
     listing = read(SAVED[way])
     assert items(listing) == ITEMS
     assert not (listing.gaps or listing.no_split)
-    assert bool(listing.warnings) == (way == "other columns")
+    assert bool(listing.warnings) == (way == "other columns")  # An unused column is named.
 
 
 def test_a_workbook(root, cache, write):
@@ -277,6 +277,7 @@ def test_audacity_label_files(root, write, cache):
     ]
     assert "for want of labels: 3" in listing.gaps[0] and "point labels" in listing.warnings[0]
     write(root / "c.txt", "0\t1\n0\t1\t0\t1\nwheeze\n")
+    # Line 1, a stretch without a label, is no fault: it is left out with a warning.
     with pytest.raises(InputError, match=r"2 faults:\n  \S*c.txt, line 2: 4 cells under"):
         registry.read("manifest", root, cache)
     write(root / "b.labels.txt", "0\t3\tnormal\n")

@@ -67,24 +67,8 @@ def test_only_the_training_items_reach_the_device():
     assert (frames.ravel().tolist(), starts.tolist()) == ([0, 0, 0, 2, 2, 2], [3, 0])
 
 
-@pytest.fixture(scope="module")
-def train(tiny_config, small_corpora):
-    """Gives the weights of a short run, at a rate so low that rounding does not grow."""
-
-    def train(workdir, **overrides):
-        short = {"steps": 13, "validations": 1, "optimizer.learning_rate": 2e-4}
-        lungjax.train(tiny_config, workdir, small_corpora, overrides=short | overrides)
-        return lungjax.load(workdir).network.weights
-
-    return train
-
-
-@pytest.fixture(scope="module")
-def expected(train, tmp_path_factory):
-    return train(tmp_path_factory.mktemp("expected"))
-
-
-def assert_close(first, second, atol):
+def assert_same_weights(*runs, atol):
+    first, second = (lungjax.load(run).network.weights for run in runs)
     jax.tree.map(lambda a, b: np.testing.assert_allclose(a, b, atol=atol), first, second)
 
 
@@ -93,21 +77,33 @@ def stop_at_7(title, step, _):
         signal.raise_signal(signal.SIGTERM)
 
 
-def test_several_steps_in_a_call_resume_exactly(train, expected, tmp_path, monkeypatch):
+def test_several_steps_in_a_call_resume_exactly(
+    tiny_config, small_corpora, tiny_run, tmp_path, monkeypatch
+):
     """As on an accelerator. The checkpoint at step 7 cuts the calls differently."""
     monkeypatch.setattr(feed, "steps_at_once", lambda mesh: feed.STRETCH)
-    whole = train(tmp_path / "whole")
-    assert_close(whole, expected, atol=2e-4)
+    lungjax.train(tiny_config, tmp_path / "whole", small_corpora)
+    assert_same_weights(tmp_path / "whole", tiny_run, atol=1e-5)
+    arguments = dict(data=small_corpora, overrides={"checkpoint_every": 7})
     with monkeypatch.context() as patch, pytest.raises(PreemptedError, match="after step 7"):
         patch.setattr(progress, "_listeners", [(None, stop_at_7)])
-        train(tmp_path / "broken", checkpoint_every=7)
-    assert_close(train(tmp_path / "broken", checkpoint_every=7), whole, atol=0)
+        lungjax.train(tiny_config, tmp_path / "broken", **arguments)
+    lungjax.train(tiny_config, tmp_path / "broken", **arguments)
+    assert_same_weights(tmp_path / "broken", tmp_path / "whole", atol=0)
 
 
-def test_features_that_do_not_fit_are_streamed(train, expected, tmp_path, monkeypatch):
+def test_features_that_do_not_fit_are_streamed(tiny_config, small_corpora, tmp_path, monkeypatch):
+    """The two ways compile to programs that may round differently, as they do on JAX 0.12.
+
+    There, 40 steps of Adam end 6e-4 apart. These 13 steps of SGD end 6e-7 apart.
+    """
+    sgd = {"optimizer.name": "sgd", "optimizer.options": {"momentum": 0.9}}
+    arguments = dict(data=small_corpora, overrides=sgd | {"steps": 13, "validations": 1})
+    lungjax.train(tiny_config, tmp_path / "held", **arguments)
     monkeypatch.setattr(devices, "memory", lambda mesh: 1000)
     monkeypatch.delattr(feed, "on_device")
-    assert_close(train(tmp_path), expected, atol=2e-4)
+    lungjax.train(tiny_config, tmp_path / "streamed", **arguments)
+    assert_same_weights(tmp_path / "streamed", tmp_path / "held", atol=1e-5)
 
 
 @pytest.mark.parametrize("rows", [[0, 999], [0.0, 1.0], [[0, 1]]])

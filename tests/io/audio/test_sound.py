@@ -146,6 +146,9 @@ def test_length_limits_come_from_the_header(tmp_path, write, monkeypatch):
     flac = encoded(tone(), format="FLAC")
     with pytest.raises(InputError, match=r"13\.0 hours is past the limit of 12"):
         sound.header(write(tmp_path / "a", patched(flac, 22, ">I", 13 * 3600 * 8000)))
+    # A header that promises 11 hours is refused as cut off, so the limit comes down instead.
+    with pytest.raises(InputError, match="cut off"):
+        sound.decode(write(tmp_path / "a", patched(flac, 22, ">I", 11 * 3600 * 8000)))
     monkeypatch.setattr(sound, "MAX_WHOLE_SAMPLES", 7999)
     with pytest.raises(InputError, match="too long to read whole"):
         sound.decode(write(tmp_path / "a", flac))
