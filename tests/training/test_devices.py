@@ -25,9 +25,11 @@ def devices(count):
 
 def outcome(run):
     curves = json.loads((run / "history.json").read_text())["stages"]["main"]["curves"]
-    rows = list(csv.reader((run / "predictions.csv").read_text().splitlines()))[1:]
+    rows = csv.DictReader((run / "predictions.csv").read_text().splitlines())
+    probabilities = [[float(row[name]) for name in row if name.startswith("p_")] for row in rows]
+    assert np.shape(probabilities)[1] == 4
     scores = [r["score"] for r in json.loads((run / "metrics.json").read_text())["results"]]
-    return [point["loss"] for point in curves], np.array([row[8:] for row in rows], float), scores
+    return [point["loss"] for point in curves], np.array(probabilities), scores
 
 
 def assert_alike(run, reference):
