@@ -13,6 +13,7 @@ from lungjax.training.setup import trace
 
 # These choose the items, make a patch of a given shape, or scale a term of the loss.
 IDLE = r"^(seed|split|features|patches)\b|\.weight$"
+QUICK = ("reproduce", "baselines")  # They hold the papers' systems. The others are slow.
 
 
 @pytest.fixture(scope="module")
@@ -20,7 +21,10 @@ def traced():
     return {}
 
 
-@pytest.mark.parametrize("name", bundled_sweeps())
+@pytest.mark.parametrize(
+    "name",
+    [n if n in QUICK else pytest.param(n, marks=pytest.mark.slow) for n in bundled_sweeps()],
+)
 def test_every_trial_traces_a_step(name, traced):
     for trial in make_plan(name, "demo").trials:
         experiment = trial.experiment()
