@@ -107,17 +107,20 @@ def classify(
     findings = {sound: Findings(sound.reason) for sound in sounds}
     pooled: Iterator[SoundOutputs] = iter(())
     if usable:
-        # 3. Network.
-        outputs = run_network(model, [sound.features for sound in usable], full_batches)
+        # 3. Network. The hook model compiles and runs beside the classifier's own.
+        jobs = [(model, [sound.features for sound in usable])]
         if model.hook_model:
-            features = [sound.hook_features for sound in usable]
-            hook_outputs = run_network(model.hook_model, features, full_batches)
-            found = model.examine(hook_outputs, [sound.duration for sound in usable])
-            findings.update(zip(usable, found, strict=True))
+            jobs.append((model.hook_model, [sound.hook_features for sound in usable]))
+        outputs, *hook_outputs = prefetch(
+            lambda job: run_network(*job, full_batches), jobs, threads=2
+        )
 
         # 4. Pool.
         durations = [end - start for sound in usable for start, end in sound.segments]
         pooled = iter(model.sound_outputs(outputs, durations, task))
+        if hook_outputs:
+            found = model.examine(hook_outputs[0], [sound.duration for sound in usable])
+            findings.update(zip(usable, found, strict=True))
 
     # 5. Describe.
     return [
@@ -183,7 +186,8 @@ def predict_files(
         shared = dict(zip(short, classify(model, short, task, number > 0), strict=True))
         return [shared.get(sound) or classify(model, [sound], task)[0] for sound in group]
 
-    for predictions in prefetch(classify_group, enumerate(_read_groups(model, files, on_error))):
+    groups = enumerate(_read_groups(model, files, on_error))
+    for predictions in prefetch(classify_group, groups, ahead=1):
         yield from predictions
 
 

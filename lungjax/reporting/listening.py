@@ -4,7 +4,7 @@ import base64
 import hashlib
 import io
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -24,7 +24,7 @@ PLAYED_RATE = 8_000
 
 
 def listening_page(
-    model: Classifier, predictions: Sequence[Prediction], files: Mapping[str, Path]
+    model: Classifier, predictions: Sequence[Prediction], files: Sequence[Path]
 ) -> str:
     """One page that needs no other file. `files` says where each prediction's audio is."""
     script = (TEMPLATES / "listen.js").read_text(encoding="utf-8")
@@ -34,8 +34,8 @@ def listening_page(
         "listen.html",
         sounds=[
             {"name": name[shared:], "prediction": each, "measurements": measurement_texts(each)}
-            | _media(each, files[each.file])
-            for name, each in zip(names, predictions, strict=True)
+            | _media(each, file)
+            for name, each, file in zip(names, predictions, files, strict=True)
         ],
         measured=measured(predictions),
         lanes={label: LANE_COLOURS.get(label, SKY) for label in model.event_labels},

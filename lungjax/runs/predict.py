@@ -1,4 +1,4 @@
-"""Predictions for audio files and folders, with their tables, label tracks and pictures."""
+"""`lungjax.predict`: finds the files, has `inference` classify them, and writes the results."""
 
 import collections
 import dataclasses
@@ -52,8 +52,8 @@ def predict(
 
     Returns:
         A prediction for each file, in order: its `file`, `duration` in seconds, `label`,
-        `probabilities` (`[classes]`, by name), `events`, `breaths_per_minute`, and the `reason`
-        for a label of `no usable signal`.
+        `probabilities` (`[classes]`, by name), `events`, `breaths_per_minute`, `measurements`,
+        and the `reason` for a label of `no usable signal`.
 
     Example:
         >>> import numpy as np, soundfile
@@ -66,17 +66,12 @@ def predict(
     sounds = list(cast(Iterable[Path], sounds)) if several else [cast(Path, sounds)]
     stream = cast(TextIO, out) if hasattr(out, "write") else None
     file = locate(cast(Path, out)) if out and not stream else None
-    local: dict[str, Path] = {}
-
-    def page(predictions: Sequence[Prediction]) -> str:
-        from lungjax.reporting.listening import listening_page
-
-        return listening_page(classifier, predictions, local)
-
     format = format or format_of(file) or "csv"
-    render = chosen("format", FORMATS | {"html": page}, format)
+    render = chosen("format", FORMATS | {"html": None}, format)
     classifier = model if isinstance(model, Classifier) else saved_model.load(model)
     asked = classifier.task_named(task)
+
+    # Find the files, and check the outputs before any work is done.
     copies = Copies()
     with copies.naming_urls():
         inputs = find_audio([copies.get(path) for path in sounds])
@@ -95,32 +90,36 @@ def predict(
         assert on_error
         on_error(InputError(copies.with_urls(str(error))))
 
-    def named(predictions: Sequence[Prediction]) -> list[Prediction]:
-        return [dataclasses.replace(each, file=copies.with_urls(each.file)) for each in predictions]
-
     with copies.naming_urls():
-        found = list(classifier.predict_files(inputs.audio, task=task, on_error=on_error and skip))
-    local |= {copies.with_urls(each.file): Path(each.file) for each in found}
-    written = _for_challenge(named(found), asked) if out and format == "challenge" else named(found)
+        local = list(classifier.predict_files(inputs.audio, task=task, on_error=on_error and skip))
+    found = [dataclasses.replace(each, file=copies.with_urls(each.file)) for each in local]
+
+    def text() -> str:
+        if render:
+            return render(_for_challenge(found, asked) if format == "challenge" else found)
+        from lungjax.reporting.listening import listening_page
+
+        return listening_page(classifier, found, [Path(each.file) for each in local])
+
     if stream:
-        console.write(stream, render(written), is_data=format != "table")
+        console.write(stream, text(), is_data=format != "table")
     elif file and format == "audacity":
-        for each in found:
-            outputs.write(targets[Path(each.file)], render([each]), "predictions")
+        for each in local:
+            outputs.write(targets[Path(each.file)], FORMATS[format]([each]), "predictions")
     elif file and (found or not file.exists()):
-        outputs.write(file, render(written), "predictions")
-    for each in found if plot else []:
+        outputs.write(file, text(), "predictions")
+    for each in local if plot else []:
         from lungjax.reporting.sound_plot import picture
 
         outputs.write(pictures[Path(each.file)], picture(classifier, each), "predictions")
-    return named(found)
+    return found
 
 
 def _for_challenge(predictions: Sequence[Prediction], task: Task) -> list[Prediction]:
     """A sound with no usable signal gets the class that `task` does not score, or is left out."""
-    if silent := [each.file for each in predictions if each.label == NO_SIGNAL]:
+    if rejected := [each.file for each in predictions if each.label == NO_SIGNAL]:
         fate = f"written as {task.unscored[0]}" if task.unscored else "left out"
-        say(counted(f"Warning: Files with {NO_SIGNAL}, {fate}", silent))
+        say(counted(f"Warning: Files with {NO_SIGNAL}, {fate}", rejected))
     return [
         dataclasses.replace(each, label=task.unscored[0]) if each.label == NO_SIGNAL else each
         for each in predictions

@@ -10,14 +10,14 @@ B = TypeVar("B")
 
 
 def prefetch(
-    work: Callable[[A], B], inputs: Iterable[A], threads: int = 1
+    work: Callable[[A], B], inputs: Iterable[A], threads: int = 1, ahead: int = 2
 ) -> Generator[B, None, None]:
-    """Like `map`, in order, with at most `2 * threads` results waiting in memory."""
+    """Like `map`, in order, with at most `ahead * threads` results waiting in memory."""
     with ThreadPoolExecutor(threads) as pool:
         waiting: collections.deque[Future[B]] = collections.deque()
         for each in inputs:
             waiting.append(pool.submit(work, each))
-            if len(waiting) > 2 * threads:
+            if len(waiting) > ahead * threads:
                 yield waiting.popleft().result()
         while waiting:
             yield waiting.popleft().result()
