@@ -6,8 +6,8 @@
     python -m benchmarks.verdicts smallest docs/results
 
 `false` deals one system's seeds into two groups in many ways, and compares the groups: any verdict
-is then false. `smallest` takes every pair of systems with three seeds on a test set. A difference
-is separable once it exceeds half of its interval's width.
+is then false. A difference is separable once it exceeds half of its interval's width. `smallest`
+gives the median of that, over the pairs of systems on each test set.
 """
 
 import argparse
@@ -46,15 +46,16 @@ def false_verdicts(system: System) -> None:
 
 
 def smallest_differences(systems: list[System]) -> None:
-    rows, enough = [], [system for system in systems if len(system.runs) == 3]
-    for group in grouped(enough, lambda system: system.first["test_set"]):
-        like = group[0].first
-        if len(group) > 1 and has_interval([like]):
-            pairs = list(itertools.combinations((s.results_on(like) for s in group), 2))
-            halves = [np.ptp(estimate(a, b).interval) / 2 for a, b in pairs]
-            title = set_title(like, group[0])
-            rows.append([title, like["patients"], len(pairs), np.median(halves), min(halves)])
-    print_table(["test set", "patients", "pairs", "typical pair", "closest pair"], rows)
+    rows = []
+    for like, *_ in grouped((s.first for s in systems), lambda result: result["test_set"]):
+        tested = [system for system in systems if system.results_on(like)]
+        pairs = list(itertools.combinations((system.results_on(like) for system in tested), 2))
+        if pairs and has_interval([like]):
+            alone = [np.ptp(patient_interval(a, b) or 0) / 2 for a, b in pairs]
+            full = [np.ptp(estimate(a, b).interval) / 2 for a, b in pairs if len(a) == len(b) == 3]
+            row = [set_title(like, tested[0]), like["patients"], statistics.median(alone)]
+            rows.append([*row, statistics.median(full) if full else None, len(full)])
+    print_table(["test set", "patients", "patients alone", "with three seeds", "such pairs"], rows)
 
 
 if __name__ == "__main__":

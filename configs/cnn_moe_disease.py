@@ -4,8 +4,8 @@
         --config.split.protocol=random_kfold
 
 The paper reports 91 over these five random folds, where patients overlap. With --size=cpu, they
-take 3 minutes on one core, and score 81 on our part of ICBHI. Without the last flag, the test set
-is the official one: expect 72.
+take 5 minutes on one core, and score 86 on our part of ICBHI. Without the last flag, the test set
+is the official one: expect 84.
 """
 
 from ml_collections import ConfigDict

@@ -5,8 +5,8 @@
         --config.split.protocol=random_kfold
 
 The paper reports 88 over these five random folds, where patients overlap. With --size=cpu, they
-take 5 minutes on one core, and score 77 on our part of ICBHI. Without the last flag, the test set
-is the official one: expect 77.
+take 7 minutes on one core, and score 85 on our part of ICBHI. Without the last flag, the test set
+is the official one: expect 80.
 """
 
 from ml_collections import ConfigDict
