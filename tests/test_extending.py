@@ -85,7 +85,7 @@ def test_the_example_of_the_release_with_import(run):
     assert "--import" in run(predict, code=2)
     assert ",wheeze," in run(f"{predict} --import=mine.py").splitlines()[1]
     assert "ward" in run("evaluate run --data=data --import=mine.py")
-    assert "--config.task=ward" in run("report run --import=mine.py")
+    assert "lungjax train --config=mine.py --data=PATH" in run("report run --import=mine.py")
 
 
 def test_a_front_end_that_is_edited_in_a_notebook_gets_new_features(monkeypatch):

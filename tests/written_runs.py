@@ -28,7 +28,10 @@ def write_run(folder, predicted, validation=50.0, config="c_dnn", code="", **ove
     found = results(answers) + results(answers.merged(get_task(task.coarse)))
     files = {
         "config": {"config": dataclasses.asdict(experiment), "fingerprints": {"split": "s"}}
-        | {"command": commands.given(config, "cpu", overrides) | {"imports": []}, "code": code},
+        | {
+            "command": commands.given(config, "corpora", "cpu", overrides) | {"imports": []},
+            "code": code,
+        },
         "history": {"stages": {"main.teacher": {"seconds": 100}, "main": {"seconds": 50}}},
         "metrics": dict(synthetic=False, complete=False, patients_overlap=True, size="cpu")
         | dict(protocol=experiment.split.protocol, validation_score=validation)

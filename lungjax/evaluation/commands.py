@@ -14,12 +14,13 @@ from lungjax.settings import Settings
 OWN_CONFIG = "RUN/config.json"
 
 
-def given(config: object, size: str, overrides: Mapping[str, object]) -> Settings:
+def given(config: object, data: object, size: str, overrides: Mapping[str, object]) -> Settings:
     """What a command was given, as JSON values. A config that no file holds is the run's own."""
     named = isinstance(config, str | Path)
     return {
         "config": str(config) if named else OWN_CONFIG,
         "imports": imports(),
+        "data": data is not None,
         "size": size,
         "overrides": json.loads(json.dumps(dict(overrides) if named else {}, default=str)),
     }
@@ -38,7 +39,10 @@ def command(verb: Sequence[str], arguments: Settings, synthetic: bool) -> str:
     """The command line for what `given` recorded. `PATH` stands for the data."""
     words = ["lungjax", *verb, f"--config={arguments['config']}"]
     words += [f"--import={source}" for source in arguments.get("imports", ())]
-    words += [*([] if synthetic else ["--data=PATH"]), f"--size={arguments['size']}"]
+    words += [
+        *["--data=PATH"] * arguments.get("data", not synthetic),
+        f"--size={arguments['size']}",
+    ]
     settings = (f"--config.{path}={_text(v)}" for path, v in arguments["overrides"].items())
     return shlex.join([*words, *settings])
 

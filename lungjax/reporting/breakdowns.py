@@ -76,7 +76,7 @@ def by_class(systems: Sequence[System], like: Result) -> Table:
         row = {"system": system.name} | dict(zip(like["classes"], recalls, strict=True))
         for name in [name for name in like["auroc"] or () if name not in like["classes"]]:
             area = mean((result["auroc"] or {}).get(name) for result in results)
-            row[f"AUROC, any {name}"] = None if area is None else f"{area:.2f}"
+            row[f"AUROC, {name}"] = None if area is None else f"{area:.2f}"
         rows.append(row)
     caption = f"{task_title(like)}, {titles.split_title(like)}: recall by class, and AUROC."
     return table(caption, rows)

@@ -67,7 +67,7 @@ def score_against_corpus(
     options = [f"--task={task.name}", *["--ensemble"] * ensemble]
     record = {"format": RUN_FORMAT, "model": folder.resolve().name}
     record |= {"scored": [*map(str, paths), *options]}
-    record |= {"command": commands.given(config, experiment.size, overrides)}
+    record |= {"command": commands.given(config, data, experiment.size, overrides)}
     places = [folder / f"seed_{k}" for k in range(len(seeds))] if seeds[1:] else [folder]
     found = []
     for seed, (place, predictions) in enumerate(zip(places, seeds, strict=True)):

@@ -103,7 +103,7 @@ def train(
             return train(
                 config, workdir, data, size=size, overrides=overrides, embed_audio=embed_audio
             )
-    origin = {"command": given(config, size, overrides), "code": code_digest(experiment)}
+    origin = {"command": given(config, data, size, overrides), "code": code_digest(experiment)}
     with claimed(workdir, identity, origin) as claim:
         experiment = parse(claim.stored) if claim.stored else experiment
         _announce(experiment, inputs.dataset, inputs.folds, workdir)

@@ -97,7 +97,7 @@ def test_a_result_file_reads_back_and_holds_only_counts(tmp_path, command):
 )
 def test_the_command_gives_the_config_back(name, overrides):
     wanted = resolve(load_config(name), "cpu", overrides)
-    given = commands.given(name, "cpu", overrides) | {"imports": []}
+    given = commands.given(name, None, "cpu", overrides) | {"imports": []}
     _, _, config, _, *settings = shlex.split(commands.command(["train"], given, True))
     parsed = dict(override(setting.removeprefix("--config.")) for setting in settings)
     assert config == f"--config={name}" and len(parsed) == len(overrides)

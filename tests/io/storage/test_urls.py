@@ -104,7 +104,8 @@ def test_a_manifest_brings_its_audio_and_errors_name_the_url(bucket, tmp_path, w
 
 def test_a_run_that_was_copied_to_a_bucket(bucket, tiny_run, command, tmp_path, write):
     run = bucket / "runs" / "run"
-    for name in ("config.json", "metrics.json", "history.json", "predictions.csv", "model"):
+    tables = "predictions.csv", "validation_predictions.csv"
+    for name in ("config.json", "metrics.json", "history.json", *tables, "model"):
         bucket.fs.put(str(tiny_run / name), (run / name).path, recursive=True)
     assert command("report", bucket / "runs", f"--out={bucket}table.md")[0] == 0
     assert (bucket / "table.md").read_text() == lungjax.report(tiny_run, tmp_path / "table.md")
