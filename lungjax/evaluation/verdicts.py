@@ -17,6 +17,13 @@ MORE_SEEDS = (
     "A verdict needs two seeds of each system, and three are better. Train again with "
     "--config.seed=1 and 2, give a sweep --seeds=0,1,2, or give a table for each seed."
 )
+_TITLES = {
+    BETTER: "Better than it",
+    WORSE: "Worse than it",
+    NOT_SEPARABLE: "Not separable from it",
+    TOO_FEW: "Too few seeds for a verdict",
+    NO_INTERVAL: "No interval, and so no verdict",
+}
 
 
 @dataclass(frozen=True)
@@ -66,14 +73,14 @@ def sentence(base: str, comparisons: Mapping[str, Comparison], where: str) -> st
         ((name, only),) = comparisons.items()
         return f"On {where}, {_of_one(base, name, only)}"
     parts = []
-    for verdict in (BETTER, WORSE, NOT_SEPARABLE, TOO_FEW, NO_INTERVAL):
+    for verdict, title in _TITLES.items():
         found = {name: each for name, each in comparisons.items() if each.verdict == verdict}
         listed = "; ".join(f"{name} ({each.difference or 0:+z.1f})" for name, each in found.items())
         if len(found) > 4 and verdict not in (BETTER, WORSE):
             listed = f"{len(found)} systems"
         if found:
-            parts.append(f"{verdict.capitalize()}: {listed}.")
-    return f"On {where}, against {base}. {' '.join(parts)}"
+            parts.append(f"{title}: {listed}.")
+    return f"On {where}, the baseline is {base}. {' '.join(parts)}"
 
 
 def _of_one(base: str, name: str, found: Comparison) -> str:
