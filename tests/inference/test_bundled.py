@@ -13,6 +13,7 @@ import soxr
 import lungjax
 from lungjax.inference.bundled import bundled_models
 
+EARLIER = ("stethonet-v1", "stethonet-v2")
 DILUTED = pytest.mark.xfail(
     strict=True,
     raises=AssertionError,
@@ -39,7 +40,7 @@ def model():
 
 
 def test_they_are_small_and_learnt_from_real_sound():
-    assert set(bundled_models()) == {"stethonet", "stethonet-sprsound", "stethonet-v1"}
+    assert set(bundled_models()) == {"stethonet", "stethonet-sprsound", *EARLIER}
     for name, folder in bundled_models().items():
         assert sum(file.stat().st_size for file in folder.iterdir()) < 5e6
         assert not lungjax.load(name).origin.synthetic
