@@ -84,8 +84,8 @@ def test_a_sweep_names_its_field_and_its_verdicts_in_every_format(sweep):
     for suffix in "md", "tex", "html":
         text = render(studies, Path(f"x.{suffix}")).replace("\\allowbreak{}", "").replace("\\", "")
         assert (
-            "baseline is optimizer.learning_rate=0.1. Better than it: optimizer.learning_rate=0.01 (+"
-            in text
+            "baseline is optimizer.learning_rate=0.1. "
+            "Better than it: optimizer.learning_rate=0.01 (+" in text
         )
         assert "Not separable from it: optimizer.learning_rate=0.001" in text and "mine.py" in text
         assert "The loss is not finite." in text and "error.txt" in text
