@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from lungjax.calibration.fitting import fit_calibrations
-from lungjax.calibration.thresholds import fit_thresholds
+from lungjax.calibration.thresholds import UNDECIDED, fit_thresholds
 from lungjax.data.splits import calibration_folds
 from lungjax.evaluation.events import event_finder, event_scores
 from lungjax.evaluation.scores import Result
@@ -59,15 +59,36 @@ def fitted(model: Classifier, name: str, data: FoldData) -> tuple[Classifier, di
         origin = replace(model.origin, validation_score=score)
         model = replace(model, calibrations=calibrations, origin=origin)
     if outputs.frame_probabilities is not None:
+        model = replace(model, thresholds=_thresholds(model, data, held, outputs))
+    return model, histories
+
+
+def _thresholds(
+    model: Classifier, data: FoldData, held: np.ndarray, outputs: PatchOutputs
+) -> dict[str, float]:
+    """A threshold for each frame label that has events among the `held` items.
+
+    A hook may find a label's events in its own way, with no threshold. That label's threshold is
+    fitted without the hook, which is how an exported file uses it.
+    """
+    task, dataset = model.task, data.dataset
+    recordings = [dataset.items[i].recording for i in held[dataset.timed(held)]]
+    annotated = {event.label for recording in recordings for event in recording.events}
+    labels = [name for name, events in task.frame_labels.items() if annotated.intersection(events)]
+
+    def fit(model: Classifier, labels: list[str]) -> dict[str, float]:
         find = event_finder(model, dataset, held, outputs, data.mesh)
-        recordings = [dataset.items[i].recording for i in held[dataset.timed(held)]]
 
         def scores(thresholds: dict[str, float]) -> list[Result]:
             found = find(thresholds)
             return [event_scores(task, label, recordings, found) for label in thresholds]
 
-        model = replace(model, thresholds=fit_thresholds(task.frame_labels, scores))
-    return model, histories
+        return fit_thresholds(labels, scores)
+
+    found = fit(model, labels)
+    if model.hook_model and (rest := [label for label in labels if label not in found]):
+        found |= fit(replace(model, hook_model=None), rest)
+    return {label: found.get(label, UNDECIDED) for label in labels}
 
 
 def _out_of_fold(name: str, data: FoldData) -> tuple[np.ndarray, PatchOutputs, dict[str, History]]:
