@@ -58,6 +58,36 @@ def make_folds(dataset: Dataset, split: Split) -> list[Fold]:
     return folds
 
 
+def with_possible_folds(dataset: Dataset, split: Split) -> Split:
+    """`split`, if `patient_kfold` can make its folds. Otherwise, one with as many as it can.
+
+    Fewer folds hold out no validation patients, because training needs them all.
+    """
+    items = np.flatnonzero(dataset.labels != UNLABELLED)
+
+    def is_possible(folds: int) -> bool:
+        if folds > _most_folds(dataset, items):
+            return False
+        divisions = _patient_folds(dataset, items, replace(split, folds=folds))
+        return all(0 < len(train) < len(items) for train, _ in divisions)
+
+    if is_possible(split.folds):
+        return split
+    normal, other = (
+        len(set(dataset.patients[mask])) for mask in (dataset.labels == 0, dataset.labels > 0)
+    )
+    fewer = range(min(split.folds - 1, normal, other), 1, -1)
+    folds = next(filter(is_possible, fewer), 0)
+    name = dataset.task.classes[0]
+    require(
+        folds,
+        f"There are too few patients to train and test. It takes at least 2 with the label "
+        f"'{name}' and 2 with another label, and the data has {normal} and {other}. "
+        f"For {split.folds} folds, label {split.folds} patients of each class.",
+    )
+    return replace(split, folds=folds, validation_share=0.0)
+
+
 def calibration_folds(dataset: Dataset, fold: Fold, split: Split) -> list[Fold]:
     """Folds within a fold's training set, which test each of its labelled items once."""
     items = np.union1d(fold.training_set, fold.weak)
@@ -246,12 +276,17 @@ def _patient_folds(dataset: Dataset, items: np.ndarray, split: Split) -> list[Di
     from sklearn.model_selection import StratifiedGroupKFold
 
     labels, patients = dataset.labels[items], dataset.patients[items]
-    enough = min(len(set(patients)), np.bincount(labels).max(initial=0)) >= split.folds
+    enough = _most_folds(dataset, items) >= split.folds
     require(enough, f"There are too few patients for {split.folds} folds: lower split.folds.")
     folds = StratifiedGroupKFold(split.folds, shuffle=True, random_state=split.seed)
     with warnings.catch_warnings(action="ignore", category=UserWarning):  # Of rare classes.
         parts = list(folds.split(labels, labels, patients))
     return [(items[rest], {f"fold_{k}": items[test]}) for k, (rest, test) in enumerate(parts)]
+
+
+def _most_folds(dataset: Dataset, items: np.ndarray) -> int:
+    commonest = np.bincount(dataset.labels[items]).max(initial=0)
+    return min(len(set(dataset.patients[items])), commonest)
 
 
 _HELD_OUT = {"validation": _validation_patients, "training_folds": _patient_folds}

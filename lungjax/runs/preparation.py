@@ -10,6 +10,7 @@ from lungjax.config import Experiment, Split
 from lungjax.config_files import load_config, resolve
 from lungjax.data.dataset import Dataset, load_dataset, task_on
 from lungjax.data.front_end import FrontEnd
+from lungjax.data.splits import with_possible_folds
 from lungjax.io.progress import say
 from lungjax.settings import require
 from lungjax.tasks import get_task
@@ -44,11 +45,23 @@ def experiment_and_items(
 
 
 def possible_split(split: Split, dataset: Dataset) -> Split:
+    """A user's data without a split is tested in folds, and in fewer if it has few patients."""
     unsplit = dataset.task.own_data and not any(i.recording.split for i in dataset.items)
-    if split.protocol != "official" or not unsplit:
+    if split.protocol == "official" and unsplit:
+        say("The data has no split column, so the protocol is patient_kfold.")
+        split = dataclasses.replace(split, protocol="patient_kfold")
+    if split.protocol != "patient_kfold" or not dataset.task.own_data:
         return split
-    say("The data has no split column, so the protocol is patient_kfold.")
-    return dataclasses.replace(split, protocol="patient_kfold")
+    possible = with_possible_folds(dataset, split)
+    if possible.folds < split.folds:
+        say(f"There are too few patients for {split.folds} folds, so it uses {possible.folds}.")
+    for label, name in enumerate(dataset.task.classes):
+        if len(set(dataset.patients[dataset.labels == label])) == 1:
+            say(
+                f"Warning: only one patient has the label '{name}', so no fold can both learn it "
+                "and test it. Label another patient with it."
+            )
+    return possible
 
 
 def _with_task_of_data(

@@ -7,7 +7,14 @@ import pytest
 from lungjax import InputError
 from lungjax.config import Split
 from lungjax.data.dataset import Dataset, Item
-from lungjax.data.splits import PROTOCOLS, TRANSFER, calibration_folds, divide, make_folds
+from lungjax.data.splits import (
+    PROTOCOLS,
+    TRANSFER,
+    calibration_folds,
+    divide,
+    make_folds,
+    with_possible_folds,
+)
 from lungjax.tasks import TASKS
 from tfds_builders.records import Recording
 
@@ -68,6 +75,36 @@ def test_validation_ignores_the_test_labels():
 def test_no_other_split_is_called_official():
     with pytest.raises(InputError, match="the list is missing"):
         make_folds(random_dataset(0, no_split="the list is missing"), Split())
+
+
+def few_patients(labels, patients):
+    task = TASKS["icbhi/1-2"]
+    items = [
+        Item(Recording("icbhi", f"r{k}"), str(patient), 0, 1, "cycle", task.classes[label])
+        for k, (label, patient) in enumerate(zip(labels, patients, strict=True))
+    ]
+    return Dataset(task, {}, tuple(items))
+
+
+@pytest.mark.parametrize(("normal", "abnormal", "folds"), [(2, 2, 2), (4, 3, 3), (5, 1, 5)])
+def test_few_patients_get_few_folds(normal, abnormal, folds):
+    dataset = few_patients([0] * normal + [1] * abnormal, range(normal + abnormal))
+    split = with_possible_folds(dataset, Split("patient_kfold"))
+    assert len(make_folds(dataset, split)) == folds
+    assert (split == Split("patient_kfold")) == (folds == 5)  # What always ran is left as it was.
+
+
+def test_any_few_labels_get_folds_or_are_told_what_is_missing():
+    for rng in map(np.random.default_rng, range(100)):
+        size = rng.integers(2, 14)
+        dataset = few_patients(rng.integers(2, size=size), rng.integers(6, size=size))
+        counts = [len(set(dataset.patients[dataset.labels == k])) for k in (0, 1)]
+        try:
+            folds = make_folds(dataset, with_possible_folds(dataset, Split("patient_kfold")))
+        except InputError as error:
+            assert min(counts) < 2 and f"has {counts[0]} and {counts[1]}." in str(error)
+        else:
+            assert sorted(i for f in folds for i in next(iter(f.tests.values()))) == [*range(size)]
 
 
 def test_too_many_folds():

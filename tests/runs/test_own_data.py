@@ -56,3 +56,20 @@ def test_a_corpus_model_is_tested_on_all_of_a_manifest(manifest, tiny_run):
 def test_a_config_says_why_it_takes_no_manifest(manifest, tmp_path, config, reason):
     with pytest.raises(InputError, match=f"{reason}.*--config=finetune"):
         lungjax.train(config, tmp_path, manifest)
+
+
+def test_a_few_recordings_with_drawn_events_are_trained_in_fewer_folds(write, command, tmp_path):
+    rows = ["file,label,start,end", "0.wav,normal,,", "1.wav,normal,,", "2.wav,wheeze,,"]
+    rows += ["2.wav,wheeze,0.5,1.5", "3.wav,wheeze,,", "3.wav,crackle,1,1.2"]
+    for k in range(4):
+        write(tmp_path / f"{k}.wav", seed=k)
+    line = "--config=svm", "--config.steps=2", "--config.model.features=8", "--size=demo"
+    line += f"--data={tmp_path / 'labels.csv'}", f"--workdir={tmp_path / 'run'}"
+    write(tmp_path / "labels.csv", "\n".join(rows[:5]))
+    code, _, errors = command(*line)
+    assert code == 2 and "2 with another label, and the data has 2 and 1." in errors
+    write(tmp_path / "labels.csv", "\n".join(rows))
+    code, _, errors = command(*line)
+    assert code == 0 and "too few patients for 5 folds, so it uses 2." in errors, errors
+    assert "only one patient has the label 'crackle'" in errors
+    assert len((tmp_path / "run/predictions.csv").read_text().splitlines()) == len(rows)
