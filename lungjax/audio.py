@@ -1,19 +1,36 @@
 """The one way in for sound, in training and in prediction: mono float32, full scale 1."""
 
+import math
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
 from lungjax.io.audio import channels, sound
+from lungjax.io.audio.spool import Spool, gather
 from lungjax.settings import require
 
 SILENCE = 1e-4
 """A recording whose samples span less than this (about three steps of 16 bits) holds no signal."""
+IN_MEMORY = 2**23
+"""`stream` keeps up to so many samples in memory: 35 minutes at 4 kHz."""
+
+Samples = np.ndarray | Spool
+"""Mono samples that have a length and a mean, and can be sliced."""
 
 
 def read(path: Path, rate: int) -> tuple[np.ndarray, bool]:
     """A file's samples at `rate`, resampled block by block, and whether it is silent."""
+    samples, silent = _read(path, rate, math.inf)
+    return samples[:], silent
+
+
+def stream(path: Path, rate: int) -> tuple[Samples, bool]:
+    """As `read`, but the samples of a long file wait in a temporary file."""
+    return _read(path, rate, IN_MEMORY)
+
+
+def _read(path: Path, rate: int, in_memory: float) -> tuple[Samples, bool]:
     source, pieces = sound.open_pieces(path)
     extremes: list[float] = []
 
@@ -22,8 +39,16 @@ def read(path: Path, rate: int) -> tuple[np.ndarray, bool]:
             extremes.extend((block.min(), block.max()))
             yield block
 
-    samples = np.concatenate(list(sound.resampled(watched(), source, rate)))
+    samples = gather(sound.resampled(watched(), source, rate), in_memory)
     return samples, is_silent(np.array(extremes))
+
+
+def at_rate(samples: Samples, source: int, rate: int) -> Samples:
+    """As `resample`, for what `stream` gave."""
+    if source == rate:
+        return samples
+    blocks = (samples[first : first + IN_MEMORY] for first in range(0, len(samples), IN_MEMORY))
+    return gather(sound.resampled(blocks, source, rate), IN_MEMORY)
 
 
 def mix_down(samples: np.ndarray, rate: float = 4000) -> np.ndarray:
@@ -51,13 +76,14 @@ def is_silent(samples: np.ndarray) -> bool:
     return bool(np.ptp(samples) < SILENCE)
 
 
-def is_white_noise(samples: np.ndarray, rate: int) -> bool:
+def is_white_noise(samples: Samples, rate: int) -> bool:
     """Whether eight bands from 100 to 1700 Hz hold like power. A chest's sound falls steeply."""
     size = rate // 20
-    frames = samples[: len(samples) // size * size].reshape(-1, size)
-    if not len(frames) or rate < 3400:
+    count = len(samples) // size
+    if not count or rate < 3400:
         return False
-    frames = frames[:: -(-len(frames) // 2000)]
+    firsts = range(0, count * size, -(-count // 2000) * size)
+    frames = np.array([samples[first : first + size] for first in firsts])
     power = np.square(np.abs(np.fft.rfft(frames * np.hanning(size)))).sum(axis=0)
     bands = power[5:85].reshape(8, 10).sum(axis=1) + 1e-30
     unevenness = np.log(bands.mean()) - np.log(bands).mean()
@@ -68,8 +94,8 @@ def resample(samples: np.ndarray, source: float, rate: int) -> np.ndarray:
     return np.concatenate(list(sound.resampled([samples], source, rate)))
 
 
-def cut(samples: np.ndarray, rate: float, start: float, end: float) -> np.ndarray:
-    """The stretch between two times in seconds."""
+def cut(samples: Samples, rate: float, start: float, end: float) -> np.ndarray:
+    """The samples between two times in seconds."""
     return samples[round(start * rate) : round(end * rate)]
 
 

@@ -63,25 +63,26 @@ class FrontEnd:
 
     def __call__(self, clip: np.ndarray) -> np.ndarray:
         """`[samples]` at `rate` to `[frames, bands, channels]`: a patch's worth or more."""
-        hop = self.features["hop"]
-        if self.patches.remove_dc and len(clip):
-            clip = clip - clip.mean()
-        if self.patches.fade:
-            ramp = np.minimum((np.arange(len(clip)) + 0.5) / (self.patches.fade * self.rate), 1)
-            clip = clip * np.minimum(ramp, ramp[::-1]).astype(np.float32)
+        return self.on_demand(clip)[:]
+
+    def on_demand(self, clip: audio.Samples) -> "np.ndarray | LongFeatures":
+        """The same features. Those of a long clip are computed only when they are sliced."""
+        mean = clip.mean() if self.patches.remove_dc and len(clip) else 0
+
+        def samples(first: int, last: int) -> np.ndarray:
+            part = clip[first:last] - mean
+            if self.patches.fade:
+                places = first + np.arange(len(part)) + 0.5
+                ramp = np.minimum(places, len(clip) - places) / (self.patches.fade * self.rate)
+                part = part * np.minimum(ramp, 1).astype(np.float32)
+            return part
+
+        if len(clip) > max(PIECE, self.least_samples):
+            return LongFeatures(self, samples, len(clip))
+        whole = samples(0, len(clip))
         if self.patches.fill == "silence":
-            clip = np.pad(clip, (0, max(0, self.least_samples - len(clip))))
-        clip = audio.repeat(clip, self.least_samples)
-        if len(clip) <= max(PIECE, self.least_samples):
-            return self._frames(clip)
-        margin = min(int(CONTEXT * self.rate), PIECE // 4) // hop
-        stride = max(1, PIECE // hop - 2 * margin)
-        pieces = []
-        for first in range(0, -(-len(clip) // hop), stride):
-            before = min(first, margin)
-            piece = clip[(first - before) * hop : (first + stride + margin) * hop]
-            pieces.append(self._frames(piece)[before : before + stride])
-        return np.concatenate(pieces)
+            whole = np.pad(whole, (0, max(0, self.least_samples - len(whole))))
+        return self._frames(audio.repeat(whole, self.least_samples))
 
     def find_cycles(self, samples: np.ndarray) -> list[tuple[float, float]]:
         """Start and end seconds of the cycles in `[samples]` at `rate`; the whole, if none."""
@@ -104,6 +105,36 @@ class FrontEnd:
         length = len(clip) if len(clip) == self.least_samples else -(-len(clip) // step) * step
         spectra = np.asarray(self._transform(np.pad(clip, (0, length - len(clip)))))
         return spectra[:, : -(-len(clip) // self.features["hop"])].transpose(1, 0, 2)
+
+
+class LongFeatures:
+    """`[frames, bands, channels]` that can be sliced. Only the latest pieces are in memory."""
+
+    def __init__(
+        self, front_end: FrontEnd, samples: Callable[[int, int], np.ndarray], length: int
+    ) -> None:
+        hop = front_end.features["hop"]
+        margin = min(int(CONTEXT * front_end.rate), PIECE // 4) // hop
+        self._stride = stride = max(1, PIECE // hop - 2 * margin)
+
+        @functools.lru_cache(2)
+        def piece(first: int) -> np.ndarray:
+            before = min(first, margin)
+            clip = samples((first - before) * hop, (first + stride + margin) * hop)
+            return front_end._frames(clip)[before : before + stride]
+
+        self._piece = piece
+        self.shape = (-(-length // hop), *piece(0).shape[1:])
+
+    def __len__(self) -> int:
+        return self.shape[0]
+
+    def __getitem__(self, key: slice | tuple[slice, ...]) -> np.ndarray:
+        frames, *others = key if isinstance(key, tuple) else (key,)
+        start, stop, _ = frames.indices(len(self))
+        firsts = range(start - start % self._stride, stop, self._stride)
+        parts = [self._piece(first)[max(0, start - first) : stop - first] for first in firsts]
+        return np.concatenate(parts)[:, *others]
 
 
 def patch_starts(frames: int, patches: Patches) -> np.ndarray:
