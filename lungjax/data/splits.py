@@ -14,6 +14,8 @@ from lungjax.tasks.items import UNLABELLED
 
 Tests = dict[str, np.ndarray]
 Division = tuple[np.ndarray, Tests]
+FINAL = -1
+"""The number of the `final_fold`."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,16 @@ class Fold:
 
 def make_folds(dataset: Dataset, split: Split) -> list[Fold]:
     """Unlabelled items train, unless they are a test split's or their patient is held out."""
+    return _folds(dataset, split, _divide(dataset, split))
+
+
+def final_fold(dataset: Dataset, split: Split, validates: bool) -> Fold:
+    """All items, and no test set. It holds out validation patients only if it `validates`."""
+    split = split if validates else replace(split, validation_share=0.0)
+    return _folds(dataset, split, [(np.flatnonzero(dataset.labels != UNLABELLED), {})])[0]
+
+
+def _folds(dataset: Dataset, split: Split, divisions: list[Division]) -> list[Fold]:
     trainable = (
         np.array([dataset.task.trains_on(item) for item in dataset.items]) | split.weak_labels
     )
@@ -44,7 +56,7 @@ def make_folds(dataset: Dataset, split: Split) -> list[Fold]:
     unlabelled = unlabelled[
         [dataset.task.split(dataset.items[i].recording) in ("", "train") for i in unlabelled]
     ]
-    divisions, (outer, nested, _) = _divide(dataset, split), split.protocol.partition(":")
+    outer, nested, _ = split.protocol.partition(":")
     put_aside = _divide(dataset, replace(split, protocol=outer))[0][1] if nested else {}
     folds = []
     for whole, tests in divisions:

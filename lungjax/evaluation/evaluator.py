@@ -9,7 +9,7 @@ from jax.sharding import Mesh
 from lungjax.config_files import RUN_FORMAT
 from lungjax.data.clips import Clips
 from lungjax.data.dataset import Dataset
-from lungjax.data.splits import Division, Tests, divide, make_folds
+from lungjax.data.splits import FINAL, Division, Tests, divide, make_folds
 from lungjax.evaluation import caveats
 from lungjax.evaluation.baselines import predict_without_audio
 from lungjax.evaluation.events import event_finder, event_scores
@@ -167,7 +167,7 @@ def _divisions(
         divided = not (unsplit and dataset.task.own_data)
     else:
         divided = any(item.recording.digest in seen for item in dataset.items)
-    if divided:
+    if divided and models[0].origin.fold != FINAL:
         divisions = divide(dataset, split)
         return split.protocol, [(model, divisions[model.origin.fold]) for model in models]
     everything = np.flatnonzero(dataset.labels != UNLABELLED)

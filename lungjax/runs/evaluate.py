@@ -11,7 +11,7 @@ from lungjax.evaluation.evaluator import Tested, test
 from lungjax.evaluation.items import item_rows
 from lungjax.evaluation.screening import fold_of
 from lungjax.evaluation.stored_runs import VALIDATION
-from lungjax.inference.saved_model import load_folds
+from lungjax.inference.saved_model import load, load_folds
 from lungjax.io import outputs
 from lungjax.io.storage.records import to_json
 from lungjax.io.storage.urls import locate
@@ -58,6 +58,9 @@ def evaluate(
     models = load_folds(model)
     task = testing_task(models[0].task, corpora_in(data))
     dataset = load_dataset(task, data, models[0].front_end, columns=columns)
+    seen = {digest for each in models for digest in each.origin.trained_on}
+    if not any(item.recording.digest in seen for item in dataset.items):
+        models = [load(model)]  # New data tests the model that `predict` uses.
     clips = cached_features(dataset, models[0].front_end)
     metrics, tested = test(models, dataset, clips, devices.make_mesh())
     if folder and devices.is_writer():

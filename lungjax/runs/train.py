@@ -17,7 +17,7 @@ from lungjax.data.dataset import Dataset, load_dataset
 from lungjax.data.feature_cache import cached_features
 from lungjax.data.front_end import FrontEnd
 from lungjax.data.patches import fit_scale
-from lungjax.data.splits import Fold, make_folds
+from lungjax.data.splits import FINAL, Fold, final_fold, make_folds
 from lungjax.evaluation.commands import given
 from lungjax.evaluation.evaluator import test
 from lungjax.evaluation.stored_runs import read_if_there
@@ -25,6 +25,7 @@ from lungjax.inference.bundled import model_folder
 from lungjax.inference.classifier import Classifier, Origin
 from lungjax.inference.saved_model import load, save_unless_there
 from lungjax.io import outputs
+from lungjax.io.errors import InputError
 from lungjax.io.progress import say
 from lungjax.io.storage.cache import fingerprint
 from lungjax.io.storage.records import to_json
@@ -37,6 +38,7 @@ from lungjax.runs.preparation import possible_split, with_defaults
 from lungjax.runs.workdir import Claim, claimed
 from lungjax.settings import Settings, flatten
 from lungjax.tasks import get_task
+from lungjax.tasks.items import UNLABELLED
 from lungjax.training.reuse import share_among, shared
 from lungjax.training.setup import asked_metadata, check, metadata_columns
 from lungjax.training.stages import FoldData, train_stage
@@ -169,9 +171,9 @@ def _run(experiment: Experiment, inputs: _Inputs, claim: Claim, embed_audio: boo
     front_end, dataset, folds = inputs.front_end, inputs.dataset, inputs.folds
     source, hook_model, mesh = inputs.init_from, inputs.hook_model, devices.make_mesh()
     clips = shared("features", lambda: cached_features(dataset, front_end))
-    classifiers, histories, workdir = [], Settings(), claim.folder
-    for k, fold in enumerate(folds):
-        name = "main" if len(folds) == 1 else f"fold_{k}"
+    histories, workdir = Settings(), claim.folder
+
+    def trained(name: str, k: int, fold: Fold) -> Classifier:
         fit = functools.partial(fit_scale, clips, fold.train, experiment.patches)
         scale = source.scale if source else shared((name, "scale"), fit)
         data = FoldData(
@@ -193,11 +195,21 @@ def _run(experiment: Experiment, inputs: _Inputs, claim: Claim, embed_audio: boo
             dataset.task, front_end, scale, network, origin, hook_model=hook_model
         )
         classifier, more = fitted(classifier, name, data)
-        classifiers.append(classifier)
-        histories |= {stage: dataclasses.asdict(each) for stage, each in (history | more).items()}
+        histories.update({n: dataclasses.asdict(each) for n, each in (history | more).items()})
+        return classifier
+
+    names = ["main"] if len(folds) == 1 else [f"fold_{k}" for k in range(len(folds))]
+    classifiers = [trained(names[k], k, fold) for k, fold in enumerate(folds)]
+    saved = classifiers[0]
+    ended = devices.on_writer(lambda: _ended_without_final(workdir))
+    if _tests_all_own_data(dataset, folds) and not ended:
+        validates = experiment.select == "best"
+        final = final_fold(dataset, experiment.split, validates)
+        say(f"The saved model is now trained on all {len(final.training_set):,} items.")
+        saved = trained("final", FINAL, final)
     metrics, tested = test(classifiers, dataset, clips, mesh)
     if devices.is_writer():
-        places = {workdir / "model": classifiers[0]}
+        places = {workdir / "model": saved}
         if len(folds) > 1:
             places |= {workdir / "folds" / f"fold_{k}": c for k, c in enumerate(classifiers)}
         for place, classifier in places.items():
@@ -208,6 +220,20 @@ def _run(experiment: Experiment, inputs: _Inputs, claim: Claim, embed_audio: boo
         write_report(workdir, metrics, dataset, tested[0], embed_audio)
         claim.commit()
     return metrics
+
+
+def _tests_all_own_data(dataset: Dataset, folds: list[Fold]) -> bool:
+    """Whether the folds test each item of a user's data, so that no test set must be kept apart."""
+    tested = sum(len(items) for fold in folds for items in fold.tests.values())
+    return dataset.task.own_data and len(folds) > 1 and tested == sum(dataset.labels != UNLABELLED)
+
+
+def _ended_without_final(workdir: Path) -> bool:
+    """Whether an earlier release finished the run. It keeps its model, the first fold's."""
+    try:
+        return "final" not in read_if_there(workdir / "history.json")["stages"]
+    except (InputError, KeyError):
+        return False
 
 
 def _fingerprint(folds: list[Fold]) -> str:

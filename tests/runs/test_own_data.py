@@ -1,6 +1,10 @@
 import csv
+import json
+import shutil
 
+import numpy as np
 import pytest
+import soundfile
 
 import lungjax
 from lungjax import InputError
@@ -73,3 +77,25 @@ def test_a_few_recordings_with_drawn_events_are_trained_in_fewer_folds(write, co
     assert code == 0 and "too few patients for 5 folds, so it uses 2." in errors, errors
     assert "only one patient has the label 'crackle'" in errors
     assert len((tmp_path / "run/predictions.csv").read_text().splitlines()) == len(rows)
+    assert_the_saved_model_is_trained_on_all(tmp_path, lambda: command(*line), write)
+
+
+def assert_the_saved_model_is_trained_on_all(folder, train, write):
+    run, data = folder / "run", folder / "labels.csv"
+    final, first = lungjax.load(run), lungjax.load(run / "folds/fold_0")
+    assert (len(final.origin.trained_on), len(first.origin.trained_on)) == (4, 2)
+    assert lungjax.evaluate(run, data)["protocol"] == "patient_kfold"
+    alone = lungjax.evaluate(run / "model", data)
+    assert alone["protocol"] == "external" and "6 test item(s) come" in str(alone["warnings"])
+
+    soundfile.write(new := folder / "new.wav", np.sin(np.arange(8000) / 3) / 9, 4000)
+    lungjax.evaluate(run, write(folder / "new.csv", "file,label\nnew.wav,normal"), folder / "test")
+    (row,) = csv.DictReader((folder / "test/predictions.csv").read_text().splitlines())
+    right, wrong = (each.predict(new).probabilities["normal"] for each in (final, first))
+    assert float(row["p_normal"]) == pytest.approx(right, abs=2e-6) != wrong
+
+    history = json.loads((run / "history.json").read_text())
+    del history["stages"]["final"]  # As an earlier release left it.
+    (run / "history.json").write_text(json.dumps(history))
+    shutil.rmtree(run / "model")
+    assert train()[0] == 0 and lungjax.load(run).origin == first.origin
