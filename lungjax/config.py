@@ -187,6 +187,9 @@ class Experiment(Stage):
         inherit: Whether `init_from` supplies its weights too. If not, it is trained from scratch.
         breathing: The stored name of `hook_model`, a saved model for a hook to read, or one that
             holds such a model. It is saved with this one.
+        hook_settings: Changes to the settings of the hook, which are saved with `hook_model`.
+        stretch: The seconds of a long recording that `predict` judges at a time. With 0 it is that
+            of `init_from`. Without either, a recording is judged whole.
         features: The arguments of `lungjax.features.stack`.
         cycles: The settings of `lungjax.features.find_cycles`, for tasks that find their own.
         precision: The type that training computes in. Testing always uses float32.
@@ -200,6 +203,8 @@ class Experiment(Stage):
     start: str = ""
     inherit: bool = True
     breathing: str = ""
+    hook_settings: Settings = field(default_factory=dict)
+    stretch: float = 0.0
     features: Settings = field(default_factory=dict)
     patches: Patches = Patches()
     cycles: Settings = field(default_factory=dict)
@@ -213,6 +218,7 @@ class Experiment(Stage):
         super().__post_init__()
         require(0 <= self.seed < 2**32, "seed must lie between 0 and 2**32.")
         require(self.checkpoint_every > 0, "checkpoint_every must be positive.")
+        require(self.stretch == 0 or self.stretch >= 1, "stretch must be 0, or 1 second or more.")
 
     @property
     def init_from(self) -> str:

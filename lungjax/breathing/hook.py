@@ -1,12 +1,13 @@
 """The hook for a model of the task `breathing`: rejection, breaths, their rate and their sounds."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
 from lungjax.breathing.breaths import find_breaths
 from lungjax.breathing.rate import breathing_rate
-from lungjax.inference.detection import Detection, smoothed, stretches
+from lungjax.inference.detection import Detection, smoothed, true_runs
 from lungjax.inference.hook import Findings, Hook, SoundOutputs
 from lungjax.settings import require
 from lungjax.tasks import Task
@@ -16,19 +17,15 @@ LEAST_PROBABILITY = 0.3
 """A sound is rejected if the probability that it holds breathing is under this."""
 LEAST_SECONDS = 1.0
 """A shorter clip says too little to be rejected."""
-OTHER_SOUNDS = {
-    "heart": "heart sounds",
-    "bowel": "bowel sounds",
-    "speech": "speech",
-    "music": "music",
-    "noise": "noise",
-}
+OTHER_SOUNDS = {"heart": "heart sounds", "bowel": "bowel sounds"}
+"""The words for a class of the model, where they are not its name."""
 SOUND_SECONDS = 0.3
 """Crackles and wheezes are averaged over this time, and only the strongest may be shorter."""
 SHARE_OF_PEAK = 0.7
 """A threshold is lowered to this share of a sound's peak, so that a label has its event."""
 
 
+@dataclass(frozen=True)
 class BreathingHook(Hook):
     event_labels = tuple(FRAME_EVENTS)
 
@@ -42,13 +39,18 @@ class BreathingHook(Hook):
     def examine(self, outputs: SoundOutputs, features: np.ndarray) -> Findings:
         probabilities, hop, duration = outputs.probabilities, outputs.hop, outputs.duration
         if probabilities["breathing"] < LEAST_PROBABILITY and duration >= LEAST_SECONDS:
-            likeliest = max(OTHER_SOUNDS, key=probabilities.__getitem__)
-            return Findings(reason=f"no breathing found; most like {OTHER_SOUNDS[likeliest]}")
-        frames = max(1, round(duration / hop))
-        curves = np.stack(list(outputs.timelines.values()), axis=1)[:frames]
+            likeliest = max(outputs.task.classes[1:], key=probabilities.__getitem__)
+            sound = OTHER_SOUNDS.get(likeliest, likeliest)
+            return Findings(reason=f"no breathing found; most like {sound}")
+        curves = _curves(outputs)
         rate = breathing_rate(curves, features[: len(curves), :, 0], hop)
         breaths = find_breaths(curves, hop, duration)
         return Findings(events=breaths, measurements={"breaths_per_minute": rate})
+
+    def events_across(
+        self, outputs: SoundOutputs, events: tuple[Detection, ...]
+    ) -> tuple[Detection, ...]:
+        return find_breaths(_curves(outputs), outputs.hop, outputs.duration)
 
     def events(
         self, findings: Findings, outputs: SoundOutputs, thresholds: Mapping[str, float]
@@ -64,6 +66,11 @@ class BreathingHook(Hook):
 HOOK = BreathingHook()
 
 
+def _curves(outputs: SoundOutputs) -> np.ndarray:
+    frames = max(1, round(outputs.duration / outputs.hop))
+    return np.stack([line[:frames] for line in outputs.timelines.values()], axis=1)
+
+
 def sounds_in(
     lines: Mapping[str, np.ndarray],
     thresholds: Mapping[str, float],
@@ -71,7 +78,7 @@ def sounds_in(
     hop: float,
     end: float,
 ) -> list[Detection]:
-    """The stretches that hold the sounds of a prediction's `label`: for each sound, one at least.
+    """The times that hold the sounds of a prediction's `label`: for each sound, one at least.
 
     Args:
         lines: The `[frames]` probabilities of `crackle` and `wheeze`, `hop` seconds apart.
@@ -87,7 +94,7 @@ def sounds_in(
     for sound, curve in curves.items():
         peak = curve.max() if label in KIND_OF else strongest
         threshold = min(thresholds.get(sound, 0.5), SHARE_OF_PEAK * peak)
-        for a, b in stretches(curve >= threshold):
+        for a, b in true_runs(curve >= threshold):
             if (b - a) * hop >= SOUND_SECONDS or curve[a:b].max() == peak:
                 start, stop = round(a * hop, 3), min(round(b * hop, 3), end)
                 events.append(Detection(start, stop, sound, float(lines[sound][a:b].mean())))

@@ -40,6 +40,8 @@ _NEW_DEFAULTS = {
     "average": 0.0,
     "breathing": "",
     "columns": "",
+    "hook_settings": {},
+    "stretch": 0.0,
     "optimizer": {"name": "adamw", "options": {}},
     "patches": {"fade": 0.0},
     "split": {"train_on": (), "calibration_folds": 0, "weak_labels": False, "train_share": 1.0},

@@ -13,8 +13,8 @@ from lungjax.data.feature_cache import cached_features
 from lungjax.evaluation.scores import Result
 from lungjax.inference.classifier import Classifier
 from lungjax.inference.detection import Detection
-from lungjax.inference.hook import Findings
 from lungjax.inference.network import PatchOutputs
+from lungjax.inference.stretches import ItemOutputs, events_of, judge
 from lungjax.tasks import Task
 from tfds_builders.records import Recording
 
@@ -30,19 +30,16 @@ def event_finder(
     rows = dataset.timed(items)
     timed = replace(dataset, items=tuple(dataset.items[i] for i in items[rows]))
     durations = [dataset.items[i].end - dataset.items[i].start for i in items]
-    pooled = model.sound_outputs(outputs, durations, model.tasks[0]) if len(rows) else []
-    findings = [Findings()] * len(rows)
-    if model.hook_model and len(rows):
-        clips = cached_features(timed, model.hook_model.front_end)
-        hook_outputs = model.hook_model.forward(clips, np.arange(len(rows)), mesh)
-        findings = model.examine(hook_outputs, [durations[row] for row in rows])
+    pooled = ItemOutputs.of(model, outputs, durations, model.tasks[0]) if len(rows) else []
+    hooked: Sequence[ItemOutputs | None] = [None] * len(rows)
+    if (other := model.hook_model) and len(rows):
+        heard = other.forward(cached_features(timed, other.front_end), np.arange(len(rows)), mesh)
+        hooked = ItemOutputs.of(other, heard, [durations[row] for row in rows], other.tasks[0])
+    parts = [judge(pooled[row], each)[1] for row, each in zip(rows, hooked, strict=True)]
 
     def find(thresholds: dict[str, float]) -> list[list[Detection]]:
-        trial, each = (
-            replace(model, thresholds=thresholds),
-            zip(rows, findings, timed.items, strict=True),
-        )
-        return [trial.events(pooled[row], found, item.start) for row, found, item in each]
+        trial, each = replace(model, thresholds=thresholds), zip(parts, timed.items, strict=True)
+        return [events_of(trial, its_parts, item.start) for its_parts, item in each]
 
     return find
 

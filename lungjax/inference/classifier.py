@@ -1,5 +1,6 @@
 """A trained system: its task, its networks, and what was fitted after training."""
 
+import functools
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -19,6 +20,7 @@ from lungjax.inference.network import Network, PatchOutputs, forward, require_fi
 from lungjax.inference.predict import Prediction, classify, predict_files, read
 from lungjax.io.errors import InputError
 from lungjax.io.progress import say
+from lungjax.settings import Settings
 from lungjax.tasks import Task
 
 SYNTHETIC = "This model was trained on SYNTHETIC sounds, and knows nothing of real ones."
@@ -49,6 +51,8 @@ class Classifier:
         calibrations: Of a calibrated task, by the name of the task that each is for.
         thresholds: For each frame label that the model finds in time.
         hook_model: A second model that hears the same sound. The `hook` reads its outputs.
+        hook_settings: Of the hook that reads this model, when it is another's `hook_model`.
+        stretch: The seconds of a long sound that are judged at a time. With 0, it is judged whole.
     """
 
     task: Task
@@ -59,6 +63,8 @@ class Classifier:
     calibrations: dict[str, Calibration] = field(default_factory=dict)
     thresholds: dict[str, float] = field(default_factory=dict)
     hook_model: "Classifier | None" = None
+    hook_settings: Settings = field(default_factory=dict)
+    stretch: float = 0.0
 
     def __repr__(self) -> str:
         return f"Classifier({type(self.network.model).__name__}, task={self.task.name!r})"
@@ -68,9 +74,20 @@ class Classifier:
         """The tasks that it predicts. The first is its default."""
         return self.task.tasks
 
-    @property
+    @functools.cached_property
     def hook(self) -> Hook:
-        return hook_for(self.hook_model.task) if self.hook_model else Hook()
+        other = self.hook_model
+        return hook_for(other.task, other.hook_settings) if other else Hook()
+
+    @property
+    def abnormal_events(self) -> tuple[str, ...]:
+        """The frame labels that some of its classes have, but not the normal one."""
+        normal, *others = self.task.classes
+        return tuple(
+            label
+            for label, held in self.task.frame_labels.items()
+            if normal not in held and set(held) & set(others)
+        )
 
     @property
     def event_labels(self) -> tuple[str, ...]:
@@ -148,13 +165,6 @@ class Classifier:
             )
             for row, k, line, seconds in pooled
         ]
-
-    def examine(self, outputs: PatchOutputs, durations: Sequence[float]) -> list[Findings]:
-        """What the hook finds in each item, from the `outputs` of the hook model."""
-        assert self.hook_model
-        pooled = self.hook_model.sound_outputs(outputs, durations, self.hook_model.tasks[0])
-        hook, features = self.hook, outputs.patches.features
-        return [hook.examine(each, features(row)) for row, each in enumerate(pooled)]
 
     def events(self, outputs: SoundOutputs, findings: Findings, start: float) -> list[Detection]:
         """The events of an item that begins `start` seconds into its recording."""

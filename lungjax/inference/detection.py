@@ -1,6 +1,6 @@
 """From a frame-level head's probabilities to events with their times."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,6 +21,15 @@ class Detection:
     label: str
     probability: float
 
+    def later(self, seconds: float) -> "Detection":
+        return replace(self, start=round(self.start + seconds, 6), end=round(self.end + seconds, 6))
+
+    def joined(self, following: "Detection") -> "Detection":
+        """One event from this one's start to the other's end."""
+        pair = self, following
+        mean = np.average([e.probability for e in pair], weights=[e.end - e.start for e in pair])
+        return replace(self, end=max(self.end, following.end), probability=float(mean))
+
 
 def timelines(patches: PatchSet, frames: np.ndarray) -> list[np.ndarray]:
     """Joins `[patches, frames, labels]` into each item's `[frames, labels]`, with cross-fades."""
@@ -40,10 +49,10 @@ def timelines(patches: PatchSet, frames: np.ndarray) -> list[np.ndarray]:
 def detect(
     line: np.ndarray, label: str, threshold: float, hop: float, end: float
 ) -> list[Detection]:
-    """The stretches in which `[frames]` probabilities, `hop` seconds apart, pass `threshold`."""
+    """The times in which `[frames]` probabilities, `hop` seconds apart, pass `threshold`."""
     return [
         Detection(round(a * hop, 3), min(round(b * hop, 3), end), label, float(line[a:b].mean()))
-        for a, b in stretches(smoothed(line, SMOOTHING, hop, end) > threshold)
+        for a, b in true_runs(smoothed(line, SMOOTHING, hop, end) > threshold)
         if (b - a) * hop >= SHORTEST
     ]
 
@@ -55,6 +64,6 @@ def smoothed(line: np.ndarray, seconds: float, hop: float, end: float) -> np.nda
     return sums / (2 * reach + 1)
 
 
-def stretches(mask: np.ndarray) -> list[list[int]]:
+def true_runs(mask: np.ndarray) -> list[list[int]]:
     """The first frame of each run of true ones, and the frame after its last."""
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2).tolist()

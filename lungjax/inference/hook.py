@@ -5,13 +5,14 @@ A hook may reject a sound, measure something in it, and choose its events.
 
 import pkgutil
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, is_dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from lungjax.inference.detection import Detection, detect
 from lungjax.plugins import load_installed
-from lungjax.settings import chosen
+from lungjax.settings import checked, chosen, require
 from lungjax.tasks import Task
 from lungjax.tasks.stored import family_name
 
@@ -53,6 +54,9 @@ class Findings:
 class Hook:
     """Reads the outputs of a classifier's `hook_model`. As it stands, it changes nothing.
 
+    A model with a `stretch` gives it one stretch at a time. If a hook is a dataclass, its fields
+    are the config's `hook_settings`.
+
     Attributes:
         event_labels: The labels of the events that it adds. Pictures have a lane for each.
     """
@@ -65,6 +69,16 @@ class Hook:
     def examine(self, outputs: SoundOutputs, features: np.ndarray) -> Findings:
         """Is given the hook model's outputs, and its `[frames, bands, channels]` features."""
         return Findings()
+
+    def events_across(
+        self, outputs: SoundOutputs, events: tuple[Detection, ...]
+    ) -> tuple[Detection, ...]:
+        """The events of usable stretches in a row, given the `events` that `examine` found there.
+
+        A hook whose events can cross from one stretch to the next finds them again in `outputs`,
+        which are the hook model's for all of these stretches.
+        """
+        return events
 
     def events(
         self, findings: Findings, outputs: SoundOutputs, thresholds: Mapping[str, float]
@@ -81,10 +95,15 @@ HOOKS: dict[str, Hook | str] = {"breathing": "lungjax.breathing.hook:HOOK"}
 """By the task of the model that each reads. A `module:name` is imported on first use."""
 
 
-def hook_for(task: Task) -> Hook:
+def hook_for(task: Task, settings: Mapping[str, Any] = {}) -> Hook:
     """The hook under the name of a hook model's task, or else under that of the task's family."""
     if task.name not in HOOKS:
         load_installed()
     names = (name for name in (task.name, family_name(task)) if name in HOOKS)
     hook = chosen("hook", HOOKS, next(names, task.name))
-    return pkgutil.resolve_name(hook) if isinstance(hook, str) else hook
+    found = pkgutil.resolve_name(hook) if isinstance(hook, str) else hook
+    if not settings:
+        return found
+    require(is_dataclass(found), f"The hook for {task.name} takes no hook_settings.")
+    known = checked(type(found), {**vars(found), **settings}, "hook_settings.")
+    return replace(found, **known)

@@ -120,6 +120,8 @@ def _description(classifier: Classifier, prefix: str, arrays: Arrays) -> Setting
         "network": _describe(classifier.network, prefix, arrays),
         "calibrations": {n: dataclasses.asdict(c) for n, c in classifier.calibrations.items()},
         "thresholds": classifier.thresholds,
+        "stretch": classifier.stretch,
+        "hook_settings": classifier.hook_settings,
         "origin": dataclasses.asdict(classifier.origin),
         "hook_model": hook_model and _description(hook_model, prefix + compat.HOOK_ARRAYS, arrays),
     }
@@ -144,8 +146,13 @@ def _classifier(stored: Settings, prefix: str, arrays: Arrays) -> Classifier:
     thresholds = stored["thresholds"]
     if hook_model := stored["hook_model"]:
         hook_model = _classifier(hook_model, prefix + compat.HOOK_ARRAYS, arrays)
-        hook_for(hook_model.task)  # Without its code, the model would predict something else.
-    return Classifier(task, front_end, scale, network, origin, calibrations, thresholds, hook_model)
+        # Without its code, the model would predict something else.
+        hook_for(hook_model.task, hook_model.hook_settings)
+    return Classifier(
+        *(task, front_end, scale, network, origin, calibrations, thresholds, hook_model),
+        hook_settings=stored.get("hook_settings", {}),
+        stretch=stored.get("stretch", 0.0),
+    )
 
 
 def _task(stored: Settings) -> Task:

@@ -1,15 +1,16 @@
 """The formats of `lungjax predict`."""
 
-import dataclasses
 import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
-from lungjax.inference.predict import Prediction
+from lungjax.inference.predict import Prediction, Stretch
 from lungjax.io.storage.records import to_json
 from lungjax.reporting.csv_text import to_csv
 from lungjax.reporting.screen import table_text
 from lungjax.settings import Settings, without
+
+_NOT_COLUMNS = ("events", "usable_duration", "shares", "stretches")
 
 
 def format_of(out: str | Path | None) -> str | None:
@@ -39,6 +40,13 @@ def _table(predictions: Sequence[Prediction]) -> str:
             row.append(f"{each.measurements[name]:g}" if name in each.measurements else None)
     reasons = [[_shown(each.file), each.reason] for each in predictions if each.reason]
     tables = [table_text(header, rows, left=2)]
+    if long := [each for each in predictions if len(each.stretches) > 1 and not each.reason]:
+        header = ["long recording", "usable seconds", *(f"{n} time" for n in long[0].shares)]
+        rows = [
+            [_shown(p.file), p.usable_duration, *(f"{x:.1%}" for x in p.shares.values())]
+            for p in long
+        ]
+        tables.append(table_text(header, rows))
     tables += [table_text(["rejected", "reason"], reasons, left=2)] if reasons else []
     return "\n".join([*tables, "A research tool's predictions, not a diagnosis.\n"])
 
@@ -50,11 +58,17 @@ def _shown(name: str) -> str:
 
 def _records(predictions: Sequence[Prediction]) -> list[Settings]:
     """Each one's fields, and after them each measurement as a field of its own."""
-    names, records = measured(predictions), [dataclasses.asdict(each) for each in predictions]
-    for record in records:
-        measurements = record.pop("measurements")
-        record |= {name: measurements.get(name) for name in names if name not in record}
-    return records
+    names = measured(predictions)
+
+    def record(each: Prediction | Stretch) -> Settings:
+        fields = without(vars(each), "measurements")
+        return fields | {name: each.measurements.get(name) for name in names if name not in fields}
+
+    return [
+        record(each)
+        | {"events": list(map(vars, each.events)), "stretches": list(map(record, each.stretches))}
+        for each in predictions
+    ]
 
 
 def _json(predictions: Sequence[Prediction]) -> str:
@@ -66,7 +80,9 @@ def _csv(predictions: Sequence[Prediction]) -> str:
         [
             {"file": each.file, "duration": round(each.duration, 6), "label": each.label}
             | {f"p_{name}": round(p, 6) for name, p in each.probabilities.items()}
-            | without(record, "file", "duration", "label", "probabilities", "events")
+            | without(record, "file", "duration", "label", "probabilities", *_NOT_COLUMNS)
+            | {"usable_duration": round(each.usable_duration, 6)}
+            | {f"{name}_share": share for name, share in each.shares.items()}
             for each, record in zip(predictions, _records(predictions), strict=True)
         ]
     )

@@ -7,6 +7,8 @@ import numpy as np
 
 from lungjax.calibration.fitting import fit_calibrations
 from lungjax.calibration.thresholds import UNDECIDED, fit_thresholds
+from lungjax.config import Experiment
+from lungjax.data.front_end import FrontEnd
 from lungjax.data.splits import calibration_folds
 from lungjax.evaluation.events import event_finder, event_scores
 from lungjax.evaluation.scores import Result
@@ -21,20 +23,34 @@ from lungjax.training.checkpoints import History
 from lungjax.training.stages import FoldData, train_stage
 
 
-def load_hook_model(name: str, task: Task) -> Classifier:
+def stretch_of(
+    experiment: Experiment, task: Task, front_end: FrontEnd, source: Classifier | None
+) -> float:
+    """The config's, or that of `init_from`.
+
+    It is 0 if the task cuts sounds up in its own way, or if the features have no frames in time.
+    """
+    stretch = experiment.stretch or (source.stretch if source else 0.0)
+    return stretch if front_end.hop and not task.segmented else 0.0
+
+
+def load_hook_model(experiment: Experiment, task: Task) -> Classifier | None:
     """The named model's own hook model if it has one, and else the named model itself."""
+    if not (name := experiment.hook_model):
+        return None
     named = load(name)
     model = named.hook_model or named
     try:
-        hook = hook_for(model.task)
+        hook_for(model.task)
     except InputError as error:
         raise InputError(f"{name}: no hook reads a model of its task. {error}") from None
     require(
         not task.segmented,
         f"A hook needs a task that takes sounds whole. For {task.name}, add --config.hook_model=.",
     )
-    hook.check(task)
-    return model
+    settings = model.hook_settings | experiment.hook_settings
+    hook_for(model.task, settings).check(task)
+    return replace(model, hook_settings=settings)
 
 
 def fitted(model: Classifier, name: str, data: FoldData) -> tuple[Classifier, dict[str, History]]:

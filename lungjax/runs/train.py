@@ -33,7 +33,7 @@ from lungjax.io.storage.urls import locate
 from lungjax.reporting.run_page import write_report
 from lungjax.runs.code_digest import code_digest
 from lungjax.runs.evaluate import write_results
-from lungjax.runs.fitting import fitted, load_hook_model
+from lungjax.runs.fitting import fitted, load_hook_model, stretch_of
 from lungjax.runs.preparation import possible_split, with_defaults
 from lungjax.runs.workdir import Claim, claimed
 from lungjax.settings import Settings, flatten
@@ -149,7 +149,7 @@ def _checked_inputs(
     """Finds bad settings as early as it can: before the data is read, unless they depend on it."""
     task, mesh = get_task(experiment.task), devices.make_mesh()
     source = load(experiment.init_from) if experiment.init_from and experiment.inherit else None
-    hook_model = load_hook_model(experiment.hook_model, task) if experiment.hook_model else None
+    hook_model = load_hook_model(experiment, task)
     needs_data = not task.classes or asked_metadata(experiment)
     if not needs_data:
         check(experiment, mesh, task, source)
@@ -172,6 +172,7 @@ def _run(experiment: Experiment, inputs: _Inputs, claim: Claim, embed_audio: boo
     source, hook_model, mesh = inputs.init_from, inputs.hook_model, devices.make_mesh()
     clips = shared("features", lambda: cached_features(dataset, front_end))
     histories, workdir = Settings(), claim.folder
+    stretch = stretch_of(experiment, dataset.task, front_end, source)
 
     def trained(name: str, k: int, fold: Fold) -> Classifier:
         fit = functools.partial(fit_scale, clips, fold.train, experiment.patches)
@@ -192,7 +193,7 @@ def _run(experiment: Experiment, inputs: _Inputs, claim: Claim, embed_audio: boo
         )
         network = devices.to_host(network)
         classifier = Classifier(
-            dataset.task, front_end, scale, network, origin, hook_model=hook_model
+            dataset.task, front_end, scale, network, origin, hook_model=hook_model, stretch=stretch
         )
         classifier, more = fitted(classifier, name, data)
         histories.update({n: dataclasses.asdict(each) for n, each in (history | more).items()})

@@ -14,11 +14,6 @@ import lungjax
 from lungjax.inference.bundled import bundled_models
 
 EARLIER = ("stethonet-v1", "stethonet-v2")
-DILUTED = pytest.mark.xfail(
-    strict=True,
-    raises=AssertionError,
-    reason="A known fault: stethonet calls 189 s normal, and marks no wheeze, if only 9 s wheeze.",
-)
 
 
 def breathing(wheeze=0.0, seconds=9):
@@ -121,7 +116,7 @@ def test_a_file_gets_the_same_answer_among_others(command, tmp_path):
     assert json.loads(command("predict", tmp_path / "20.wav", "--format=json")[1]) == [among[20]]
 
 
-@pytest.mark.parametrize("name", ["stethonet-v1", pytest.param("stethonet", marks=DILUTED)])
+@pytest.mark.parametrize("name", ["stethonet-v1", "stethonet"])
 def test_a_long_recording_is_answered_to_its_end(name):
     samples = np.concatenate([np.tile(breathing(), 20), breathing(wheeze=0.5)])
     events = lungjax.load(name).predict(samples, 4000).events
