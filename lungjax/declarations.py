@@ -13,7 +13,10 @@ from lungjax.settings import checked, require
 
 T = TypeVar("T")
 
-ABOUT_RUN = ("classes", "features", "frame_labels", "model_inputs", "num_devices", "num_patients")
+ABOUT_RUN = (
+    *("classes", "features", "frame_labels", "model_inputs", "num_devices", "num_patients"),
+    "recordings",
+)
 """The values that a keyword-only argument may ask for too. Any other is a setting."""
 
 _MEANINGS = {

@@ -75,6 +75,8 @@ class Reader:
         diagnoses: The same, for its patients.
         layered: Whether events of different labels overlap by design, like a wheeze and a breath.
         claims: Whether a folder with these files, some of them its own, is read as this corpus.
+        find: For a corpus that is known by its folders, and not by its files' names: from the
+            user's path and the cache to its files.
     """
 
     title: str
@@ -89,6 +91,7 @@ class Reader:
     diagnoses: tuple[str, ...] = ()
     layered: bool = False
     claims: Callable[[Sequence[Path]], bool] = lambda found: True
+    find: Callable[[Path, Path], Sequence[Path]] = lambda path, cache: ()
 
 
 def is_audio(path: Path) -> bool:

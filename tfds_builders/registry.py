@@ -9,7 +9,7 @@ from lungjax.io.errors import InputError, unknown
 from lungjax.io.storage import files
 from lungjax.io.tables.columns import Columns
 from lungjax.plugins import load_installed
-from tfds_builders import hf_lung, icbhi, kauh, manifest, reading, sprsound
+from tfds_builders import hf_lung, icbhi, kauh, manifest, other_sounds, reading, sprsound
 from tfds_builders.manifest.rows import named
 
 READERS: dict[str, reading.Reader] = {
@@ -17,6 +17,7 @@ READERS: dict[str, reading.Reader] = {
     "sprsound": sprsound.READER,
     "kauh": kauh.READER,
     "hf_lung": hf_lung.READER,
+    other_sounds.NAME: other_sounds.READER,
 }
 
 _TABLE_SUFFIXES = (".txt", ".csv", ".tsv")
@@ -34,6 +35,7 @@ def names_in(path: Path, cache: Path) -> list[str]:
     found = [] if manifest.is_table(path) else files.find(path, cache, _is_wanted)
     known = [name for name, reader in READERS.items() if any(reader.owns(f.name) for f in found)]
     known = [name for name in known if READERS[name].claims(found)]
+    known += [name for name, reader in READERS.items() if reader.find(path.absolute(), cache)]
     return known or ([manifest.NAME] if manifest.find(path, cache) else [])
 
 
@@ -61,12 +63,15 @@ def read(name: str, path: Path, cache: Path, columns: Columns = {}) -> reading.L
         return wanted
 
     found = files.find(path.absolute(), cache, is_wanted)
-    own = [file for file in found if reader.owns(file.name)]
+    placed = {n: each.find(path.absolute(), cache) for n, each in READERS.items()}
+    own = [*(file for file in found if reader.owns(file.name)), *placed[name]]
     if not own:
         raise InputError(f"{path}: holds no {reader.title} recordings.")
     lists = [f for f in found if _is_list(f.name) and f.stat().st_size <= _MAX_LIST_BYTES]
     ours = not_data.outputs_among(lists)
     listing = reader.read(own, [file for file in lists if file not in ours])
+    known = {file.name for each in placed.values() for file in each}
+    stray = [file for file in stray if file not in known]
     unread = named("Audio files that are not read, being of no known corpus", stray)
     return dataclasses.replace(listing, warnings=[*listing.warnings, *unread])
 

@@ -1,6 +1,7 @@
 """The items of a task, drawn from its corpora."""
 
 import functools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -23,11 +24,16 @@ DOWNLOAD = "download"
 
 @dataclass(frozen=True)
 class Dataset:
-    """Every item of a task that has audio. A recording's items stand together."""
+    """Every item of a task that has audio. A recording's items stand together.
+
+    Attributes:
+        recorded: The corpus of other sounds, if an augmentation mixes them in.
+    """
 
     task: Task
     corpora: dict[str, Corpus]
     items: tuple[Item, ...]
+    recorded: Corpus | None = None
 
     @functools.cached_property
     def labels(self) -> np.ndarray:
@@ -121,13 +127,21 @@ def task_on(task: Task, data: str | Path | None) -> Task:
     return training_task(task, corpora_in(data))
 
 
-def _open(task: Task, data: str | Path | None, columns: str) -> dict[str, Corpus]:
+def open_corpora(names: Sequence[str], data: str | Path | None) -> dict[str, Corpus]:
+    """Reads these corpora from `data`, or from the demo corpus if that is None."""
     if data is None:
-        return {name: open_corpus(name, _demo(name), cache_dir()) for name in task.corpora}
+        return {name: open_corpus(name, _demo(name), cache_dir()) for name in names}
     if data == DOWNLOAD:
         from tfds_builders.download import download
 
-        return {n: open_corpus(n, download(n, cache_dir()), cache_dir()) for n in task.corpora}
+        return {n: open_corpus(n, download(n, cache_dir()), cache_dir()) for n in names}
+    with local_data(data) as path:
+        return {name: open_corpus(name, path, cache_dir()) for name in names}
+
+
+def _open(task: Task, data: str | Path | None, columns: str) -> dict[str, Corpus]:
+    if data is None or data == DOWNLOAD:
+        return open_corpora(task.corpora, data)
     require(data != "", "--data is empty. Leave it out to use the demo corpus.")
     with local_data(data) as path:
         found, needed = find_corpora(path, cache_dir()), " and ".join(task.corpora)

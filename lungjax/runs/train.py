@@ -17,6 +17,7 @@ from lungjax.data.dataset import Dataset, load_dataset
 from lungjax.data.feature_cache import cached_features
 from lungjax.data.front_end import FrontEnd
 from lungjax.data.patches import fit_scale
+from lungjax.data.recorded import open_recorded
 from lungjax.data.splits import FINAL, Fold, final_fold, make_folds
 from lungjax.evaluation.commands import given
 from lungjax.evaluation.evaluator import test
@@ -155,12 +156,15 @@ def _checked_inputs(
         check(experiment, mesh, task, source)
     front_end = FrontEnd(experiment.features, experiment.patches, experiment.cycles)
     dataset = load_dataset(task, data, front_end, experiment.normal, experiment.columns, details)
+    dataset = dataclasses.replace(dataset, recorded=open_recorded(experiment, data))
     split = possible_split(experiment.split, dataset)
     folds = make_folds(dataset, split)
     if needs_data:
         columns = (metadata_columns(experiment, dataset, fold, source) for fold in folds)
         check(experiment, mesh, dataset.task, source, min(columns, key=len))
     fingerprints = {"data": dataset.fingerprint, "split": _fingerprint(folds)}
+    if dataset.recorded:
+        fingerprints["recorded"] = dataset.recorded.fingerprint
     if experiment.init_from:
         weights = (model_folder(experiment.init_from) / "weights.safetensors").read_bytes()
         fingerprints["start"] = hashlib.sha256(weights).hexdigest()[:16]

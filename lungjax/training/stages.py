@@ -99,6 +99,7 @@ def train_stage(stage: Stage, name: str, data: FoldData) -> tuple[Network, dict[
     say(f"{name}: {stage.model['name']}, {size:,} parameters, on {len(patches):,} patches.")
 
     about, shape = about_run(experiment, task, network, stethoscopes), data.front_end.patch_shape
+    about["recordings"] = data.dataset.recorded
     context = Context(network, earlier.get("teacher"), counts, np.uint32(experiment.seed))
     context = devices.replicate(context, data.mesh)
     like = batch_like(

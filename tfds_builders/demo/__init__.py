@@ -8,7 +8,7 @@ import numpy as np
 
 from lungjax.io.errors import InputError, unknown
 from tfds_builders import reading
-from tfds_builders.demo import hf_lung, icbhi, kauh, manifest, sprsound
+from tfds_builders.demo import hf_lung, icbhi, kauh, manifest, other_sounds, sprsound
 from tfds_builders.demo.writing import write_text
 
 VERSION = 2  # Raise it when the same arguments would write other files.
@@ -21,6 +21,7 @@ _WRITERS = {
     "kauh": kauh.write,
     "hf_lung": hf_lung.write,
     "manifest": manifest.write,
+    "other_sounds": other_sounds.write,
 }
 
 
@@ -36,7 +37,8 @@ def write_demo(
     Args:
         patients: In each corpus. From 10 up, every class is in the training and the test set.
         seed: With `patients`, it fixes a corpus's files, whichever others are written.
-        corpora: May also name `hf_lung`, and `manifest` for the layout of a user's own recordings.
+        corpora: May also name `hf_lung`, `other_sounds`, and `manifest` for the layout of a user's
+            own recordings.
     """
     if patients < 1:
         raise InputError(f"The demo corpus needs at least one patient, not {patients}.")

@@ -1,4 +1,4 @@
-"""Augmentations with synthetic sounds that are not of the lungs: see `synthesis`."""
+"""Augmentations with sounds that are not of the lungs: synthetic ones, and recorded ones."""
 
 import functools
 import json
@@ -9,13 +9,17 @@ import numpy as np
 
 from lungjax.data.augmentations import synthesis
 from lungjax.data.batch import Batch
+from lungjax.data.corpora import Corpus
+from lungjax.data.recorded import excerpt
 from lungjax.declarations import declare
 from lungjax.features import stack
 from lungjax.features.base import FLOOR
 from lungjax.settings import Settings, chosen, require
 from lungjax.tasks.breathing import CLASSES, breath_targets
+from tfds_builders.other_sounds import KINDS
 
 _NEPERS = np.log(10) / 10
+_RECORDED = "recorded "
 
 
 @declare(needs=["decibels"])
@@ -24,7 +28,9 @@ def distractors(
     batch: Batch,
     *,
     features: Settings,
+    recordings: Corpus | None = None,
     kinds: tuple[str, ...] = ("heart", "noise"),
+    recorded: tuple[str, ...] = (),
     chance: float = 0.3,
     loudest: float = 3.0,
     count: int = 100,
@@ -32,14 +38,19 @@ def distractors(
     """Lays other sounds over patches, and keeps their targets.
 
     Args:
-        kinds: Any of `heart`, `bowel`, `speech`, `music` and `noise`.
+        kinds: The synthetic sounds: any of `heart`, `bowel`, `speech`, `music` and `noise`.
+        recorded: The real ones, from the training set of the corpus `other_sounds`: those, or
+            `crying`. Each entry of the two lists is equally likely, so a kind may stand twice.
         loudest: In dB over the patch, in the bands of breath sounds. The quietest is 20 dB less.
         count: How many sounds of each kind are made, once, to draw from.
     """
     for kind in kinds:
         chosen("kind of sound", synthesis.OTHER_SOUNDS, kind)
+    for kind in recorded:
+        chosen("kind of recorded sound", dict.fromkeys(KINDS[1:]), kind)
     x, keys = batch.patches, jax.random.split(key, 3)
-    sounds, _, _ = _drawn(keys[0], x, kinds, count, features)
+    names = (*kinds, *(_RECORDED + kind for kind in recorded))
+    sounds, _, _ = _drawn(keys[0], x, names, count, features, recordings)
     gain = _level(x) - _level(sounds) + loudest - jax.random.uniform(keys[1], _rows(x), maxval=20)
     laid = jax.random.bernoulli(keys[2], chance, _rows(x)) & (x > FLOOR)
     return batch.replace(patches=jnp.where(laid, _sum(x, sounds + gain), x))
@@ -83,12 +94,18 @@ def other_sounds(
 
 
 def _drawn(
-    key: jax.Array, like: jax.Array, kinds: tuple[str, ...], count: int, features: Settings
+    key: jax.Array,
+    like: jax.Array,
+    kinds: tuple[str, ...],
+    count: int,
+    features: Settings,
+    corpus: Corpus | None = None,
 ) -> tuple[jax.Array, jax.Array, jax.Array]:
     """For each row of `like`: a sound's features, its place in `kinds`, and its frame targets."""
     require(count > 0 and kinds, "An augmentation needs a kind of sound, and a count above 0.")
     names = sorted(set(kinds))
-    banks = [_bank(name, count, like.shape[2], json.dumps(features)) for name in names]
+    shape = count, like.shape[2], json.dumps(features)
+    banks = [_bank(name, *shape, corpus if name.startswith(_RECORDED) else None) for name in names]
     sounds, frames = (jnp.asarray(np.stack(part)) for part in zip(*banks, strict=True))
     require(sounds.shape[2:] == like.shape[1:], "Synthetic sounds need a patches.crop of 0.")
     kind, row = jax.random.randint(key, (2, len(like)), 0, np.array([[len(kinds)], [count]]))
@@ -96,9 +113,14 @@ def _drawn(
     return sounds[place].astype(jnp.float32), kind, frames[place].astype(jnp.float32)
 
 
-@functools.cache
-def _bank(kind: str, count: int, frames: int, settings: str) -> tuple[np.ndarray, np.ndarray]:
-    """`[count, bands, frames, channels]` features, and their frame targets for `breathing`."""
+@functools.lru_cache(maxsize=32)
+def _bank(
+    kind: str, count: int, frames: int, settings: str, corpus: Corpus | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """`[count, bands, frames, channels]` features, and their frame targets for `breathing`.
+
+    A run checks its settings before it reads any corpus. Hiss then stands in for a recorded sound.
+    """
     features, rng = json.loads(settings), np.random.default_rng(list(kind.encode()))
     rate, hop = features["sample_rate"], features["hop"]
     length, times = frames * hop, np.arange(frames) * hop / rate
@@ -107,7 +129,9 @@ def _bank(kind: str, count: int, frames: int, settings: str) -> tuple[np.ndarray
         sound, cycles = rng.normal(size=length), np.zeros((0, 2))
         if kind == "breathing":
             sound, cycles = synthesis.breathing(rng, length, rate)
-        elif kind != "hiss":
+        elif corpus:
+            sound = excerpt(corpus, kind.removeprefix(_RECORDED), rng, length, rate)
+        elif kind in synthesis.OTHER_SOUNDS:
             sound = synthesis.OTHER_SOUNDS[kind](rng, length, rate)
         with jax.core.eval_context():  # This runs while the train step is traced.
             sounds.append(np.asarray(transform(sound / (sound.std() + 1e-9))))
