@@ -17,6 +17,7 @@ _HOMES = {
     "available": "lungjax.listing",
     "calibrate": "lungjax.runs.calibrate",
     "compare": "lungjax.evaluation.comparing",
+    "embed": "lungjax.runs.embed",
     "evaluate": "lungjax.runs.evaluate",
     "experiment": "lungjax.config",
     "load": "lungjax.inference.saved_model",
@@ -31,7 +32,7 @@ _HOMES = {
     "sweep": "lungjax.sweeps.plan",
     "train": "lungjax.runs.train",
 }
-_MODULES = ("export", "features", "losses", "models")
+_MODULES = ("encoders", "export", "features", "losses", "models")
 __all__ = [*_HOMES, *_MODULES]
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from lungjax.config_files import bundled
 from lungjax.data.augmentations import AUGMENTATIONS
 from lungjax.data.samplers import SAMPLERS
+from lungjax.encoders import ENCODERS
 from lungjax.features import FRONT_ENDS
 from lungjax.inference.bundled import bundled_models
 from lungjax.losses import LOSSES
@@ -22,7 +23,8 @@ def available() -> dict[str, dict[str, str]]:
 
     Returns:
         `{kind: {name: one line about it}}`. The kinds are `configs`, `sweeps`, `bundled_models`,
-        `tasks`, `corpora`, `models`, `front_ends`, `losses`, `samplers` and `augmentations`.
+        `tasks`, `corpora`, `models`, `front_ends`, `encoders` (the registered functions),
+        `losses`, `samplers` and `augmentations`.
 
     Example:
         >>> "cnn_moe" in lungjax.available()["configs"]
@@ -34,6 +36,7 @@ def available() -> dict[str, dict[str, str]]:
     pieces = dict(
         models=MODELS,
         front_ends=FRONT_ENDS,
+        encoders=ENCODERS,
         losses=LOSSES,
         samplers=SAMPLERS,
         augmentations=AUGMENTATIONS,

@@ -21,7 +21,7 @@ from lungjax.training.stopping import DivergedError, PreemptedError, interruptib
 
 COMMANDS = (
     *("train", "sweep", "report", "compare", "list", "audit"),
-    *("evaluate", "predict", "calibrate", "splits", "score", "export"),
+    *("evaluate", "predict", "embed", "calibrate", "splits", "score", "export"),
 )
 _MODULES = {"list": "listing"}  # A submodule called `list` would hide the built-in here.
 

@@ -11,6 +11,7 @@ import numpy as np
 from lungjax import audio, features
 from lungjax.data.clips import Clips
 from lungjax.data.dataset import Dataset, Item
+from lungjax.data.embedding_cache import cached_embeddings
 from lungjax.data.front_end import FrontEnd
 from lungjax.io.progress import progress_bar
 from lungjax.io.storage.cache import cache_dir, fingerprint
@@ -20,6 +21,8 @@ from lungjax.runtime.prefetch import prefetch
 
 def cached_features(dataset: Dataset, front_end: FrontEnd) -> Clips:
     """The features of every item, keyed on its sound, the settings, and the front ends' code."""
+    if front_end.encoder:
+        return cached_embeddings(dataset, front_end.encoder)
     key = fingerprint(
         [(item.recording.digest, item.start, item.end) for item in dataset.items],
         front_end.features,

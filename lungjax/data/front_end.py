@@ -2,8 +2,9 @@
 
 import functools
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import jax
 import numpy as np
@@ -13,6 +14,9 @@ from lungjax.config import Patches
 from lungjax.declarations import given_by
 from lungjax.settings import Settings, checked, require
 
+if TYPE_CHECKING:
+    from lungjax.encoders.frozen import Frozen
+
 PIECE = 2**19
 """Longer clips, in samples, are transformed in pieces."""
 CONTEXT = 4.0
@@ -21,11 +25,17 @@ CONTEXT = 4.0
 
 @dataclass(frozen=True)
 class FrontEnd:
-    """The `features`, `patches` and `cycles` sections of a config, put to work."""
+    """The `features`, `patches` and `cycles` sections of a config, put to work.
+
+    If `features` names an `encoder`, an `EncoderFrontEnd` is made.
+    """
 
     features: Settings
     patches: Patches
     cycles: Settings
+
+    def __new__(cls, features: Container[str] = (), *_: Any, **__: Any) -> "FrontEnd":
+        return super().__new__(EncoderFrontEnd if "encoder" in features else cls)
 
     def __post_init__(self) -> None:
         require("name" in self.features, "The setting 'features.name' is missing.")
@@ -36,6 +46,10 @@ class FrontEnd:
             )
         require(self.patches.crop < self.features["bands"], "patches.crop leaves no bands.")
         checked(features.find_cycles, self.cycles, "cycles.", hide=["sample_rate"])
+
+    @property
+    def encoder(self) -> "Frozen | None":
+        return None
 
     @property
     def rate(self) -> int:
@@ -105,6 +119,50 @@ class FrontEnd:
         length = len(clip) if len(clip) == self.least_samples else -(-len(clip) // step) * step
         spectra = np.asarray(self._transform(np.pad(clip, (0, length - len(clip)))))
         return spectra[:, : -(-len(clip) // self.features["hop"])].transpose(1, 0, 2)
+
+
+class EncoderFrontEnd(FrontEnd):
+    """A frozen encoder. A clip is one frame, whose bands are its pooled embedding."""
+
+    def __post_init__(self) -> None:
+        patches = self.patches
+        require(
+            patches.frames == 1 and not (patches.fade or patches.remove_dc),
+            "features.encoder gives one vector for a clip, so it needs patches.frames=1, and no "
+            "patches.fade or patches.remove_dc. Start from --config=probe.",
+        )
+        checked(features.find_cycles, self.cycles, "cycles.", hide=["sample_rate"])
+        assert self.encoder  # Its faults are found before any work.
+
+    @functools.cached_property
+    def encoder(self) -> "Frozen":
+        from lungjax.encoders.frozen import Frozen  # Other models start without it.
+
+        return Frozen.of(self.features, self.patches)
+
+    @property
+    def rate(self) -> int:
+        return self.encoder.rate
+
+    @property
+    def hop(self) -> float:
+        """Zero: the one frame stands for the whole clip."""
+        return 0.0
+
+    @property
+    def gives(self) -> set[str]:
+        return {"embeddings"}
+
+    @property
+    def patch_shape(self) -> tuple[int, int, int]:
+        return self.encoder.size, 1, 1
+
+    @property
+    def least_samples(self) -> int:
+        return self.encoder.least_samples
+
+    def on_demand(self, clip: audio.Samples) -> np.ndarray:
+        return self.encoder(clip)[None, :, None]
 
 
 class LongFeatures:

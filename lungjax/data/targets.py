@@ -39,12 +39,17 @@ def patch_targets(
     hop: float,
     columns: Sequence[Column] = (),
 ) -> Targets:
-    """Asks the task about each patch of `items`. `hop` is the seconds between frames."""
+    """Asks the task about each patch of `items`.
+
+    Args:
+        hop: The seconds between frames; 0 if one frame stands for a whole item.
+    """
     task, width = dataset.task, patches.patches.frames
     labels, frames = np.empty(len(patches), int), []
     for row, (index, first) in enumerate(zip(items[patches.owners], patches.firsts, strict=True)):
         item = dataset.items[index]
-        labels[row] = task.patch_label(item, first * hop, (first + width - 1) * hop)
+        end = (first + width - 1) * hop if hop else item.end - item.start
+        labels[row] = task.patch_label(item, first * hop, end)
         if task.frame_labels:
             times = (first + np.arange(width)) * hop
             if patches.patches.fill == "repeat":

@@ -49,6 +49,11 @@ def export(model: Classifier | str | Path, path: str | Path, task: str = "") -> 
         not classifier.task.segmented,
         f"{REFUSAL}: it first cuts a recording into segments, a step that has no ONNX form.",
     )
+    require(
+        not classifier.front_end.encoder,
+        f"{REFUSAL}: it is a probe, and its encoder runs outside of the model. Use `lungjax "
+        "predict` with it, or export a fine-tuned model.",
+    )
     missing = [name for name in EXTRA if not importlib.util.find_spec(name)]
     require(not missing, f"Export needs {', '.join(missing)}: pip install -e '.[export]'.")
     try:

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+import jax
 import numpy as np
 from jax.sharding import Mesh
 
@@ -15,11 +16,13 @@ from lungjax.data.front_end import FrontEnd
 from lungjax.data.metadata import KNOWN
 from lungjax.data.patches import PatchSet, Scale
 from lungjax.inference.detection import Detection, timelines
+from lungjax.inference.embedding import embeddings_of, features_of, patches_of
 from lungjax.inference.hook import Findings, Hook, SoundOutputs, hook_for
-from lungjax.inference.network import Network, PatchOutputs, forward, require_finite
+from lungjax.inference.network import Network, PatchOutputs, Weights, forward, require_finite
 from lungjax.inference.predict import Prediction, classify, predict_files, read
 from lungjax.io.errors import InputError
 from lungjax.io.progress import say
+from lungjax.models import Outputs
 from lungjax.settings import Settings
 from lungjax.tasks import Task
 
@@ -119,6 +122,43 @@ class Classifier:
         asked = self.task_named(task)
         self._warn_of_metadata()
         return predict_files(self, files, asked, on_error)
+
+    def embed(self, sound: str | Path | np.ndarray, sample_rate: float | None = None) -> np.ndarray:
+        """A sound's `[size]` embedding: what the last layer is given, averaged over the patches.
+
+        It takes what `predict` takes, and rejects nothing. For many files, see `lungjax.embed`.
+        """
+        return embeddings_of(self, features_of(self.front_end, sound, sample_rate))[0]
+
+    def patches(
+        self, sound: str | Path | np.ndarray, sample_rate: float | None = None
+    ) -> np.ndarray:
+        """What the network is given for a whole sound: `[patches, bands, frames, channels]`."""
+        patches = patches_of(self, features_of(self.front_end, sound, sample_rate))
+        return patches.read(np.arange(len(patches)))
+
+    @property
+    def weights(self) -> Weights:
+        """The network's variables, by paths such as `params/head/kernel`."""
+        return dict(self.network.weights)
+
+    def apply(self, weights: Weights, patches: jax.Array) -> Outputs:
+        """The network as a pure function, for `jax.grad`, `jax.jit` and `jax.vmap`.
+
+        Returns:
+            Each patch's `probabilities` over `task.classes`, its `logits` and its `embeddings`.
+            They come before the pooling and the calibration of `predict`.
+
+        Example:
+            >>> import jax, numpy as np
+            >>> model = lungjax.load("stethonet")
+            >>> patches = model.patches(np.sin(np.arange(8000) / 2), sample_rate=4000)
+            >>> def wheeze(patches):
+            ...     return model.apply(model.weights, patches).probabilities[:, 2].sum()
+            >>> jax.grad(wheeze)(patches).shape == patches.shape
+            True
+        """
+        return replace(self.network, weights=weights)(patches)
 
     def task_named(self, name: str) -> Task:
         for task in self.tasks:

@@ -76,7 +76,7 @@ class Network:
         """
         earlier = self.refines(patches, metadata) if self.refines else None
         inputs = earlier.embeddings["embedding"] if earlier else patches
-        asked = self._asked(metadata, len(patches))
+        asked = self.asked(metadata, len(patches))
         outputs = self.model.apply(unflatten_dict(self.weights, "/"), inputs, train=False, **asked)
         assert isinstance(outputs, Outputs)
         blank = jnp.zeros((len(patches), self.total))
@@ -88,10 +88,10 @@ class Network:
 
     def random_weights(self, key: jax.Array, patch_shape: tuple[int, ...]) -> Weights:
         inputs = self.inputs(jnp.zeros((1, *patch_shape)))
-        variables = self.model.init(key, inputs, train=False, **self._asked({}, 1))
+        variables = self.model.init(key, inputs, train=False, **self.asked({}, 1))
         return flatten_dict(dict(variables), sep="/")
 
-    def _asked(self, metadata: Mapping[str, Any], rows: int) -> dict[str, Any]:
+    def asked(self, metadata: Mapping[str, Any], rows: int) -> dict[str, Any]:
         unknown = encode(self.columns, [None] * rows)
         return {name: jnp.asarray(metadata.get(name, x)) for name, x in unknown.items()}
 

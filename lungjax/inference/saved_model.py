@@ -16,7 +16,7 @@ from lungjax.config import Patches
 from lungjax.data.front_end import FrontEnd
 from lungjax.data.metadata import Column
 from lungjax.data.patches import Scale
-from lungjax.inference.bundled import DEFAULT, MODEL_FORMAT, model_folder
+from lungjax.inference.bundled import DEFAULT, MODEL_FORMAT, bundled_models, model_folder
 from lungjax.inference.classifier import Classifier, Origin
 from lungjax.inference.hook import hook_for
 from lungjax.inference.network import Network, build_model
@@ -77,7 +77,7 @@ def load(model: str | Path = DEFAULT) -> Classifier:
     except (OSError, safetensors.SafetensorError) as error:
         raise InputError(f"{file}: cannot be read ({error}). {RESTORE}") from None
     try:
-        classifier = _classifier(stored, "", arrays)
+        classifier = _classifier(stored, "", arrays, folder)
     except KeyError as error:
         raise InputError(f"{folder / 'model.json'}: has no entry {error}.") from None
     except InputError as error:
@@ -125,14 +125,21 @@ def _description(classifier: Classifier, prefix: str, arrays: Arrays) -> Setting
         "origin": dataclasses.asdict(classifier.origin),
         "hook_model": hook_model and _description(hook_model, prefix + compat.HOOK_ARRAYS, arrays),
     }
+    if encoder := classifier.front_end.encoder:
+        description |= encoder.record(classifier.front_end.features)
     return compat.stored_model_keys(description)
 
 
-def _classifier(stored: Settings, prefix: str, arrays: Arrays) -> Classifier:
+def _classifier(stored: Settings, prefix: str, arrays: Arrays, folder: Path) -> Classifier:
     stored = compat.current_model_keys(stored)
     task = _task(stored)
     patches = Patches(**checked(Patches, stored["patches"], "patches."))
-    front_end = FrontEnd(stored["features"], patches, stored["cycles"])
+    features = stored["features"]
+    if "encoder" in features:
+        from lungjax.encoders.identity import recall  # Other models start without it.
+
+        features = recall(stored, patches, folder, bundled_models())
+    front_end = FrontEnd(features, patches, stored["cycles"])
     shape = front_end.patch_shape
     scale_shape = (shape[0] + patches.crop, shape[2])
     scale = Scale(
@@ -145,7 +152,7 @@ def _classifier(stored: Settings, prefix: str, arrays: Arrays) -> Classifier:
     }
     thresholds = stored["thresholds"]
     if hook_model := stored["hook_model"]:
-        hook_model = _classifier(hook_model, prefix + compat.HOOK_ARRAYS, arrays)
+        hook_model = _classifier(hook_model, prefix + compat.HOOK_ARRAYS, arrays, folder)
         # Without its code, the model would predict something else.
         hook_for(hook_model.task, hook_model.hook_settings)
     return Classifier(

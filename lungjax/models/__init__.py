@@ -9,6 +9,7 @@ from lungjax.models.cnn_dnn import CNNDNN
 from lungjax.models.cnn_moe import CNNMoE
 from lungjax.models.conv_cbam_deit import ConvCBAMDeiT
 from lungjax.models.inception_residual import InceptionResidual
+from lungjax.models.linear import Linear
 from lungjax.models.mlp import MLP
 from lungjax.models.random_features import RandomFeatures
 from lungjax.models.respirenet import RespireNet
@@ -24,6 +25,7 @@ MODELS: dict[str, type[Model]] = {
     "triplet_dnn": TripletDNN,
     "inception_residual": InceptionResidual,
     "mlp": MLP,
+    "linear": Linear,
     "conv_cbam_deit": ConvCBAMDeiT,
     "cnn6": CNN6,
     "respirenet": RespireNet,

@@ -168,6 +168,8 @@ def _checked_inputs(
     if experiment.init_from:
         weights = (model_folder(experiment.init_from) / "weights.safetensors").read_bytes()
         fingerprints["start"] = hashlib.sha256(weights).hexdigest()[:16]
+    if encoder := front_end.encoder:
+        fingerprints["encoder"] = encoder.source.digest
     return _Inputs(front_end, dataset, split, folds, source, hook_model, fingerprints)
 
 
@@ -187,6 +189,7 @@ def _run(experiment: Experiment, inputs: _Inputs, claim: Claim, embed_audio: boo
         network, history = train_stage(experiment, name, data)
         digests = {dataset.items[i].recording.digest for i in fold.training_set}
         earlier = [model.origin.trained_on for model in (source, hook_model) if model]
+        earlier += [front_end.encoder.source.trained_on] if front_end.encoder else []
         origin = Origin(
             split=experiment.split,
             fold=k,
