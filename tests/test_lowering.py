@@ -25,7 +25,7 @@ def test_the_papers_step_lowers_for_accelerators(name):
     steps = trace(resolve(config, "paper", few), devices.make_mesh())
     for platform in ("tpu", "cuda"):
         text = "".join(step.lower(lowering_platforms=(platform,)).as_text() for step in steps)
-        dense = name in ("ast", "ast_patch_mix", "gfcc_mlp", "svm")
+        dense = name in ("ast", "ast_patch_mix", "gfcc_mlp", "probe", "svm")
         assert ("stablehlo.convolution" in text) != dense
 
 

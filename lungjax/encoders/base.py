@@ -28,12 +28,14 @@ class Encoder:
         longest: Seconds. A longer clip is cut into windows of one length.
 
     Example:
-        >>> from lungjax.encoders import ENCODERS, Encoder
+        >>> import numpy as np
+        >>> from lungjax.encoders import Encoder
         >>> def loudness():
         ...     def embed(waveform, layers):
         ...         return {"peak": abs(waveform).max(keepdims=True)}
         ...     return Encoder(embed, sample_rate=4000, layers=("peak",))
-        >>> ENCODERS["loudness"] = loudness
+        >>> loudness().embed(np.array([0.1, -0.5]), ["peak"])
+        {'peak': array([0.5])}
     """
 
     embed: Callable[[np.ndarray, Sequence[str]], Mapping[str, Any]]

@@ -1,6 +1,7 @@
 """An encoder with the settings of a config: from a clip to one vector."""
 
 import dataclasses
+import difflib
 import itertools
 import threading
 from collections.abc import Iterator, Sequence
@@ -35,6 +36,8 @@ class Options:
         cache_layers: More layers to cache in the same pass, for a search to choose from.
         high_pass: If not 0, each window is first filtered above so many Hz.
         level: If not 0, each window is then scaled to this standard deviation.
+        speed: The encoder hears the clip so many times faster, and so that much higher. It cuts
+            the work as much, and drops what the encoder could then no longer hear.
     """
 
     encoder: str
@@ -43,6 +46,7 @@ class Options:
     cache_layers: tuple[Any, ...] = ()
     high_pass: float = 0.0
     level: float = 0.0
+    speed: int = 1
 
 
 @dataclass(frozen=True)
@@ -62,14 +66,22 @@ class Frozen:
         options = Options(**checked(Options, given, "features."))
         require(options.pooling, f"features.pooling needs one or more of {', '.join(POOLINGS)}.")
         require(options.level >= 0, "features.level must not be negative.")
+        for name in without(features, *own, "sample_rate"):
+            if difflib.get_close_matches(name, own, cutoff=0.85):
+                raise unknown("setting", f"features.{name}", (f"features.{each}" for each in own))
         source = sources.find(options.encoder, without(features, *own))
         frozen = cls(options, patches, source, sources.describe(options.encoder, source))
         for layer in frozen.cached_layers:
             if layer not in frozen.about.sizes:
                 raise unknown(f"layer of {options.encoder}", layer, frozen.about.sizes)
+        rate = frozen.about.sample_rate
         require(
-            features.get("sample_rate", frozen.rate) == frozen.rate,
-            f"{options.encoder} takes {frozen.rate} Hz. Leave out features.sample_rate.",
+            features.get("sample_rate", rate) == rate,
+            f"{options.encoder} takes {rate} Hz. Leave out features.sample_rate.",
+        )
+        require(
+            options.speed > 0 and rate % options.speed == 0,
+            f"features.speed must be positive, and divide the encoder's {rate} Hz.",
         )
         require(
             0 <= options.high_pass < frozen.rate / 2,
@@ -79,7 +91,8 @@ class Frozen:
 
     @property
     def rate(self) -> int:
-        return self.about.sample_rate
+        """What a clip is resampled to. The encoder takes those samples to be at its own rate."""
+        return self.about.sample_rate // self.options.speed
 
     @property
     def layers(self) -> list[str]:
@@ -95,15 +108,15 @@ class Frozen:
 
     @property
     def least_samples(self) -> int:
-        seconds = min(max(self.about.shortest, self.patches.repeat_to), self.about.longest)
-        return max(1, round(seconds * self.rate))
+        wanted = max(self.about.shortest, self.patches.repeat_to / self.options.speed)
+        return max(1, round(min(wanted, self.about.longest) * self.about.sample_rate))
 
     @property
     def key(self) -> str:
         """Stands for all that `statistics` depends on."""
         encoder = self.source.digest or self.about.signatures, self.source.recipe
         clip = self.options.high_pass, self.options.level, self.least_samples, self.patches.fill
-        return fingerprint(sources.VERSION, encoder, clip)
+        return fingerprint(sources.VERSION, encoder, self.rate, clip)
 
     def record(self, features: Settings) -> Settings:
         """Entries for a probe's `model.json`. The default layers may change, so it has them."""
@@ -142,7 +155,7 @@ class Frozen:
 
     def _windows(self, clip: audio.Samples) -> Iterator[np.ndarray]:
         """As few as cover the clip. They overlap only if the encoder takes no shorter ones."""
-        count = max(1, -(-len(clip) // round(self.about.longest * self.rate)))
+        count = max(1, -(-len(clip) // round(self.about.longest * self.about.sample_rate)))
         length = min(max(-(-len(clip) // count), self.least_samples), len(clip))
         for start in np.linspace(0, len(clip) - length, count).round().astype(int).tolist():
             window = self._prepared(clip[start : start + length])

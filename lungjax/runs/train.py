@@ -37,7 +37,7 @@ from lungjax.runs.evaluate import write_results
 from lungjax.runs.fitting import fitted, load_hook_model, stretch_of
 from lungjax.runs.preparation import possible_split, with_defaults
 from lungjax.runs.workdir import Claim, claimed
-from lungjax.settings import Settings, flatten
+from lungjax.settings import Settings, flatten, require
 from lungjax.tasks import get_task
 from lungjax.tasks.items import UNLABELLED
 from lungjax.training.reuse import share_among, shared
@@ -169,6 +169,7 @@ def _checked_inputs(
         weights = (model_folder(experiment.init_from) / "weights.safetensors").read_bytes()
         fingerprints["start"] = hashlib.sha256(weights).hexdigest()[:16]
     if encoder := front_end.encoder:
+        require(not experiment.stretch, "A probe gives one vector for a sound: set stretch=0.")
         fingerprints["encoder"] = encoder.source.digest
     return _Inputs(front_end, dataset, split, folds, source, hook_model, fingerprints)
 
