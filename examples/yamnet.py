@@ -7,6 +7,8 @@ The weights are Google's 8-bit file that takes a spectrogram, `models/yamnet_spe
 https://github.com/google-coral/coralmicro (Apache-2.0).
 """
 
+import warnings
+
 import librosa
 import numpy as np
 
@@ -31,7 +33,8 @@ def log_mel_patches(waveform):
 def yamnet(weights: str):
     from ai_edge_litert.interpreter import Interpreter
 
-    interpreter = Interpreter(weights, experimental_preserve_all_tensors=True)
+    with warnings.catch_warnings(action="ignore"):  # It warns of the inner tensors' memory.
+        interpreter = Interpreter(weights, experimental_preserve_all_tensors=True)
     interpreter.allocate_tensors()
     scales = {each["index"]: each["quantization"] for each in interpreter.get_tensor_details()}
 
