@@ -9,7 +9,7 @@ from pathlib import Path
 
 from lungjax.io.audio import sound
 from lungjax.io.errors import InputError, unknown
-from lungjax.io.tables import annotation_rows, columns, layouts, times
+from lungjax.io.tables import annotation_rows, columns, layouts, reviews, times
 from lungjax.io.tables.annotation_rows import BLANK, Annotation
 from lungjax.io.tables.columns import Columns
 from lungjax.io.tables.layouts import Layout
@@ -52,6 +52,7 @@ def read(path: Path, given: Columns = {}, file: str = "") -> Annotations:
     if not (layout := layouts.find(path, given)):
         return Annotations()
     _check(layout, given, file)
+    reviews.check(layout)
     rows = _body(layout)
     cells = [(row, annotation_rows.named_cells(row, layout)) for row in rows]
     void = [row.place for row, own in cells if annotation_rows.is_void(own, layout)]
@@ -64,11 +65,12 @@ def read(path: Path, given: Columns = {}, file: str = "") -> Annotations:
     found = annotation_rows.parse(cells, layout, file)
     if untimed := "start" not in layout.positions and given.get("start") != "":
         _check_whole_files(layout, found)
-    groups = collections.defaultdict(list)
+    groups, reviewed = collections.defaultdict(list), bool(reviews.own_columns(layout))
     for _, annotation in found:
+        annotation = reviews.without_doubt(annotation) if reviewed else annotation
         if "unlabelled" in given and _NO_LABEL.fullmatch(annotation.label or ""):
             annotation = dataclasses.replace(annotation, label=None)
-        groups[_group(annotation) if layout.from_tool else "rows"].append(annotation)
+        groups[_group(annotation) if layout.from_tool or reviewed else "rows"].append(annotation)
     return Annotations(
         **groups,
         void=void,
@@ -175,4 +177,5 @@ def _unused(layout: Layout, rows: Sequence[Row], tier: str | None) -> list[str]:
     """A column of tiers is used when it selects one, or when it is none of the user's own."""
     own = layout.table.header and layout.table.separator
     used = [i for name, i in layout.positions.items() if name != "tier" or tier or not own]
-    return columns.unused(layout.header, rows, [*used, *layout.details.values()])
+    used += [*layout.details.values(), *reviews.own_columns(layout)]
+    return columns.unused(layout.header, rows, used)
