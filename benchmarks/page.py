@@ -92,7 +92,7 @@ def _round(driver: Any, page: Path, bare: Path) -> tuple[float, float, float]:
 
 
 def _picture(folder: Path, out: Path) -> None:
-    from selenium.webdriver import ActionChains
+    from selenium.webdriver import ActionChains, Keys
 
     page = write_page(folder, 30, 12)
     with browsers.started("chromium", folder) as driver:
@@ -100,7 +100,7 @@ def _picture(folder: Path, out: Path) -> None:
         browsers.resize(driver, 1366, 650)
         driver.find_element("css selector", "#sort [value*=wheezes]").click()
         driver.find_element("id", "autoplay").click()
-        ActionChains(driver).send_keys("aaua3aip07\nncc ").perform()
+        ActionChains(driver).send_keys("aaua3aip14", Keys.ENTER, "ncc ").perform()
         _seconds_until(driver, _DRAWN)
         driver.save_screenshot(out)
 

@@ -20,6 +20,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--out", metavar="PATH", help="write here, not to the screen")
     parser.add_argument("--plot", metavar="DIR", help="draw each file here, as a PNG")
+    parser.add_argument(
+        "--hide-predictions",
+        action="store_true",
+        help="on a page, hide each prediction until its recording is labelled",
+    )
 
 
 def run(args: argparse.Namespace) -> int:
@@ -36,5 +41,6 @@ def run(args: argparse.Namespace) -> int:
 
     format = args.format or format_of(args.out) or "table"
     options = dict(task=args.task, format=format, plot=args.plot, on_error=on_error)
+    options |= dict(hide_predictions=args.hide_predictions)
     lungjax.predict(args.sounds, args.model, out=args.out or sys.stdout, **options)
     return 2 if errors else 0

@@ -205,12 +205,19 @@ def _joined(classes: Sequence[str]) -> list[tuple[str, str, str]]:
 
 def _pieces(file: Path, duration: float) -> Iterator[str]:
     """The sound at full level, as FLAC."""
-    samples, silent = audio.read(file, RATE)
-    samples = samples - samples.mean() if len(samples) else samples
-    gain = 1 if silent else 0.9 / max(samples.max(initial=audio.SILENCE), -samples.min(initial=0))
-    for n in range(math.ceil(duration / PIECE_SECONDS)):
-        piece = gain * audio.cut(samples, RATE, n * PIECE_SECONDS, (n + 1) * PIECE_SECONDS)
-        padded = np.pad(piece, (0, max(0, RATE - len(piece))))  # A decoder may refuse a tiny file.
+    samples, silent = audio.stream(file, RATE)
+    mean, starts = (
+        samples.mean() if len(samples) else 0,
+        range(0, math.ceil(duration), PIECE_SECONDS),
+    )
+
+    def centred() -> Iterator[np.ndarray]:
+        return (audio.cut(samples, RATE, start, start + PIECE_SECONDS) - mean for start in starts)
+
+    peak = max([audio.SILENCE, *(abs(piece).max(initial=0) for piece in centred())])
+    gain = 1 if silent else 0.9 / peak
+    for piece in centred():
+        padded = np.pad(gain * piece, (0, max(0, RATE - len(piece))))  # An empty FLAC is not read.
         with io.BytesIO() as flac:
             soundfile.write(flac, padded, RATE, format="FLAC")
             yield _text(flac.getvalue())

@@ -31,6 +31,7 @@ def predict(
     format: str | None = None,
     plot: str | Path | None = None,
     on_error: Callable[[InputError], object] | None = None,
+    hide_predictions: bool = False,
 ) -> list[Prediction]:
     """Classifies audio files, and finds their events. It is not a diagnosis.
 
@@ -49,6 +50,8 @@ def predict(
         plot: A folder for a picture of each sound.
         on_error: Is given the error of each file that cannot be read, and the other files are
             still predicted. Without it, the first such error is raised.
+        hide_predictions: For `html`. The page shows a recording's prediction only after the
+            person has labelled it, as the labels of a test set need.
 
     Returns:
         A prediction for each file, in order: its `file`, `duration` in seconds, `label`,
@@ -68,6 +71,7 @@ def predict(
     file = locate(cast(Path, out)) if out and not stream else None
     format = format or format_of(file) or "csv"
     render = chosen("format", FORMATS | {"html": None}, format)
+    require(not (hide_predictions and render), "--hide-predictions needs --out=PAGE.html.")
     classifier = model if isinstance(model, Classifier) else saved_model.load(model)
     asked = classifier.task_named(task)
 
@@ -86,28 +90,38 @@ def predict(
     if classifier.origin.synthetic:
         say(f"Warning: {SYNTHETIC}")
 
+    errors: list[str] = []
+
     def skip(error: InputError) -> None:
         assert on_error
-        on_error(InputError(copies.with_urls(str(error))))
+        errors.append(copies.with_urls(str(error)))
+        on_error(InputError(errors[-1]))
 
     with copies.naming_urls():
         local = list(classifier.predict_files(inputs.audio, task=task, on_error=on_error and skip))
     found = [dataclasses.replace(each, file=copies.with_urls(each.file)) for each in local]
 
-    def text() -> str:
+    def texts(name: str) -> Iterable[tuple[str, str]]:
+        """Each file's name and text. Only pages may be several."""
         if render:
-            return render(_for_challenge(found, asked) if format == "challenge" else found)
-        from lungjax.reporting.listening import listening_page
+            shown = _for_challenge(found, asked) if format == "challenge" else found
+            return [(name, render(shown))]
+        from lungjax.reporting.listening import Review, pages
 
-        return listening_page(classifier, found, [Path(each.file) for each in local])
+        files = [Path(each.file) for each in local]
+        about = asked.classes, classifier.event_labels, errors
+        warning = SYNTHETIC if classifier.origin.synthetic else ""
+        return pages(Review(found, files, *about, warning, hide_predictions), name)
 
     if stream:
-        console.write(stream, text(), is_data=format != "table")
+        for _, text in texts(""):
+            console.write(stream, text, is_data=format != "table")
     elif file and format == "audacity":
         for each in local:
             outputs.write(targets[Path(each.file)], FORMATS[format]([each]), "predictions")
     elif file and (found or not file.exists()):
-        outputs.write(file, text(), "predictions")
+        for name, text in texts(file.name):
+            outputs.write(file.with_name(name), text, "predictions")
     for each in local if plot else []:
         from lungjax.reporting.sound_plot import picture
 

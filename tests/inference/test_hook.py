@@ -73,7 +73,7 @@ def test_every_format_shows_its_findings(plugin, run, sounds, command):
     assert (records[2]["second_opinion"], rows[2]["second_opinion"]) == (None, "")
     for shown in (out["table"], out["html"]):
         assert "second opinion" in shown and f"{value:g}" in shown and "too short" in shown
-    assert "Play cough" in out["html"]
+    assert '[0.5, 1.0, "cough"]' in out["html"]
 
 
 def test_the_model_does_not_open_without_the_hooks_code(run):

@@ -22,6 +22,11 @@ export class Events {
     );
   }
 
+  /** Whether a new stretch waits for its class. */
+  get isDrawing() {
+    return Boolean(this.#selected?.isNew);
+  }
+
   open(recording) {
     this.#recording = recording;
     this.#selected = null;
@@ -83,6 +88,7 @@ export class Events {
   cancel() {
     this.#begun = null;
     this.select(null);
+    say("");
   }
 
   pick(event = this.#selected) {
@@ -106,8 +112,9 @@ export class Events {
   /** Selects a new stretch. It is nothing until it gets a class. */
   draw(from, to) {
     const [start, end] = [from, to].map((time) => Math.floor(1000 * time) / 1000);
-    if (end - start < SHORTEST) say("That is too short for an event.", true);
-    else this.pick({ start, end, prediction: "", isNew: true });
+    if (end - start < SHORTEST) return say("That is too short for an event.", true);
+    this.pick({ start, end, prediction: "", isNew: true });
+    return say("Press a class's number to label this stretch, or Esc to drop it.");
   }
 
   /** Drawing by keyboard: the cursor gives the start, and at the next call the end. */
@@ -115,7 +122,6 @@ export class Events {
     const [begun, time] = [this.#begun, this.player.position];
     this.#begun = begun === null ? time : null;
     if (begun !== null) {
-      say("");
       this.draw(Math.min(begun, time), Math.max(begun, time));
     } else {
       this.select(null);

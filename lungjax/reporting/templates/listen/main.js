@@ -25,13 +25,13 @@ const events = new Events(review, player, timeline, render);
 let current = null;
 let lastPatient = "";
 
-function render() {
+function render(withEvents = true) {
   renderProgress(review);
   list.render();
   list.mark(current);
   if (!current) return;
   renderRecording(review, current);
-  events.render();
+  if (withEvents) events.render();
 }
 
 function openRecording(recording, play = false) {
@@ -91,7 +91,7 @@ function stepRecording(direction) {
 
 function setPatient(patient, gesture) {
   work.change(current, { patient: patient.trim() }, gesture);
-  render();
+  render(false);
 }
 
 function setLoudness(steps) {
@@ -137,13 +137,17 @@ const actions = {
   "?": () => byId("help").showModal(),
 };
 page.classes.slice(0, 9).forEach((name, i) => {
-  actions[i + 1] = () => choose(name);
+  actions[i + 1] = () => (events.isDrawing ? events.label(name) : choose(name));
   actions[`Shift+${i + 1}`] = () => events.label(name);
 });
 
 for (const button of document.querySelectorAll("[data-key]")) {
   button.onclick = () => actions[button.dataset.key]();
 }
+// The second half of a double click would label the next recording, unheard.
+byId("choices").addEventListener("click", (click) => click.detail > 1 && click.stopPropagation(), {
+  capture: true,
+});
 byId("patient").oninput = () => setPatient(byId("patient").value, `patient/${current.path}`);
 byId("loudness").onchange = () => setLoudness(0);
 byId("hide").onchange = () => {

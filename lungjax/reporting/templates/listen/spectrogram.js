@@ -3,7 +3,7 @@ import { clamp } from "./dom.js";
 
 const FFT = 512;
 const TOP_HERTZ = 2000;
-const DECIBELS = 65; // The range of the colours, down from the loudest parts in view.
+const DECIBELS = 70; // The range of the colours, down from just above the loudest parts in view.
 const MOST_FRAMES = 6; // That are averaged for one column, when the view is long.
 const MAGMA = [
   [0, 0, 4],
@@ -76,7 +76,7 @@ export function drawSpectrogram(canvas, sound, start, span) {
   const bins = (FFT * TOP_HERTZ) / sound.rate;
   const levels = levelsOf(sound, start, span, columns, bins);
   const some = levels.filter((_, i) => i % 13 === 0).sort();
-  const floor = Math.max(-20, some[Math.floor(0.998 * some.length)]) - DECIBELS;
+  const floor = Math.max(-20, some[Math.floor(0.998 * some.length)]) + 4 - DECIBELS;
   const image = new ImageData(columns, bins);
   const [pixels, colours] = [new Uint32Array(image.data.buffer), new Uint32Array(COLOURS.buffer)];
   levels.forEach((level, i) => {

@@ -183,8 +183,11 @@ export class Timeline {
       const [stretch, event] = [stretchTo(pointer), this.#eventAt(pointer)];
       down = null;
       if (stretch) this.on.stretch(stretch.start, stretch.end);
-      else if (event) this.on.pick(event);
+      else if (event && !event.reason) this.on.pick(event);
       else this.on.seek(this.#time(pointer));
+      if (!stretch && event?.reason) {
+        say(`The model rejects ${clock(event.start)} to ${clock(event.end)}: ${event.reason}.`);
+      }
     };
   }
 
@@ -196,7 +199,7 @@ export class Timeline {
     const distance = (event) => Math.max(0, event.start - time, time - event.end);
     const length = (event) => event.end - event.start;
     return this.#lanes[row]?.events
-      .filter((event) => !event.reason && distance(event) <= (SLIP * this.span) / box.width)
+      .filter((event) => distance(event) <= (SLIP * this.span) / box.width)
       .sort((a, b) => distance(a) - distance(b) || length(a) - length(b))[0];
   }
 }
