@@ -26,7 +26,8 @@ def test_five_decisions_among_thirty_are_five_labels(user, thirty, tmp_path):
     user.open(page)
     assert user.text("#done") == "0 of 30 reviewed"
     user.press("n", DOWN, UP)  # Listening decides nothing.
-    assert user.download(file := tmp_path / "labels.csv") == []
+    file = tmp_path / "labels.csv"
+    assert user.download(file) == []
     with pytest.raises(lungjax.InputError, match="no label"):
         lungjax.audit(file)
 

@@ -39,6 +39,6 @@ export function setUpKeys(actions) {
   addEventListener("pointerdown", () => {
     byPointer = true;
   });
-  addEventListener("click", ({ target }) => byPointer && target.closest("button")?.blur());
+  addEventListener("click", ({ target }) => byPointer && target.closest("button")?.blur(), true);
   addEventListener("change", ({ target }) => byPointer && target.blur());
 }
