@@ -23,6 +23,8 @@ jobs:
         with:
           python-version: "3.11"
           cache: pip
+      # The runner has Chrome, Firefox, their drivers and Node.js.
+      - run: sudo apt-get update && sudo apt-get install -y --no-install-recommends pulseaudio
       - run: .ci/run
 
   tests:

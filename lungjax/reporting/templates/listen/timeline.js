@@ -163,6 +163,8 @@ export class Timeline {
   /** A click picks an event or a time. A drag selects a stretch. */
   #watchPointer() {
     const tracks = byId("tracks");
+    // A quick swipe would else go on as a scroll, and the next tap would only stop that.
+    tracks.addEventListener("touchmove", (move) => move.preventDefault(), { passive: false });
     let down = null;
     const stretchTo = (pointer) => {
       const [start, end] = [down.time, this.#time(pointer)].sort((a, b) => a - b);
