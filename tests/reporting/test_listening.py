@@ -47,7 +47,8 @@ def test_a_download_is_data_and_only_its_classes_are_labels(tmp_path):
         ("3.wav", "wheeze", None, "p4"),  # Settled later, in a spreadsheet.
     ]
     assert not found.unused and not not_data.outputs_among([file])
-    assert "crackle" in (audited := str(lungjax.audit(tmp_path))) and "both" not in audited
+    (audit,) = lungjax.audit(tmp_path)
+    assert audit.total.with_audio.event_labels == {"normal": 1, "crackle": 1, "wheeze": 1}
     kept = annotations.read(file, {"unlabelled": "keep"}).rows
     assert {row.label for row in kept} == {"normal", "crackle", "wheeze", None}
 

@@ -101,7 +101,7 @@ def test_one_stretch_gets_one_label(user, tmp_path):
     user.press("ncc")
     user.download(file := tmp_path / "labels.csv")
     assert {(row.label, row.span) for row in annotations.read(file).rows} == {("both", (1, 2))}
-    assert "both" in str(lungjax.audit(file))
+    assert lungjax.audit(file)[0].total.with_audio.event_labels == {"both": 1}
 
 
 def test_a_users_own_classes_and_names_stay_text(user, tmp_path):
