@@ -27,6 +27,7 @@ _MEANINGS = {
     "decibels": "features in dB, with patches.standardize=False",
     "frame_targets": "a task with frame labels",
     "own_share": "the augmentation patch_mix, as the last one",
+    "pairs": "batches of pairs: set sampler.name to pairs",
     "teacher": "a `teacher` stage with an output of the same name",
     "triplets": "batches of triplets: set sampler.name to triplets",
 }

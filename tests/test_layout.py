@@ -16,7 +16,7 @@ PROJECT = tomllib.loads((ROOT.parent / "pyproject.toml").read_text())
 NAMES = re.compile("stethonet|icbhi|sprsound|kauh|hf_lung", re.IGNORECASE)
 # The definitions, their registries, the default model's name, and the released names.
 OWNERS = re.compile(
-    r"tasks/(__init__|icbhi|sprsound|kauh|hf_lung|screening|joint|transfer|breathing)"
+    r"tasks/(__init__|icbhi|sprsound|kauh|hf_lung|screening|joint|transfer|breathing|unlabelled)"
     r"|models/(__init__|stethonet)|inference/bundled|compat(/.*)?"
 )
 # Models and tasks; the hook, and the augmentation, that are made for one task; the released names.

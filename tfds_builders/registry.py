@@ -20,6 +20,7 @@ READERS: dict[str, reading.Reader] = {
     other_sounds.NAME: other_sounds.READER,
 }
 
+STRAY = "Audio files that are not read, being of no known corpus"
 _TABLE_SUFFIXES = (".txt", ".csv", ".tsv")
 _MAX_LIST_BYTES = 2**20  # The corpora's lists are far smaller, so larger tables are not opened.
 
@@ -31,12 +32,15 @@ def names() -> tuple[str, ...]:
 
 def names_in(path: Path, cache: Path) -> list[str]:
     """The corpora that have files in a folder or zip; failing those, the user's own recordings."""
+    return published_in(path, cache) or ([manifest.NAME] if manifest.find(path, cache) else [])
+
+
+def published_in(path: Path, cache: Path) -> list[str]:
     load_installed()
     found = [] if manifest.is_table(path) else files.find(path, cache, _is_wanted)
     known = [name for name, reader in READERS.items() if any(reader.owns(f.name) for f in found)]
     known = [name for name in known if READERS[name].claims(found)]
-    known += [name for name, reader in READERS.items() if reader.find(path.absolute(), cache)]
-    return known or ([manifest.NAME] if manifest.find(path, cache) else [])
+    return known + [name for name, reader in READERS.items() if reader.find(path.absolute(), cache)]
 
 
 def own_files(name: str, path: Path, cache: Path) -> list[Path]:
@@ -72,7 +76,7 @@ def read(name: str, path: Path, cache: Path, columns: Columns = {}) -> reading.L
     listing = reader.read(own, [file for file in lists if file not in ours])
     known = {file.name for each in placed.values() for file in each}
     stray = [file for file in stray if file not in known]
-    unread = named("Audio files that are not read, being of no known corpus", stray)
+    unread = named(STRAY, stray)
     return dataclasses.replace(listing, warnings=[*listing.warnings, *unread])
 
 

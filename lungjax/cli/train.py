@@ -6,6 +6,7 @@ import signal
 import sys
 from contextlib import AbstractContextManager
 from pathlib import Path
+from typing import Any
 
 from lungjax.cli import hosts, options
 from lungjax.training.stopping import stop_on
@@ -38,10 +39,26 @@ def run(args: argparse.Namespace) -> int:
         embed_audio=args.embed_audio,
     )
     if is_writer():
-        print_metrics(metrics)
-        print(f"The model, predictions, metrics and report.html are in {metrics['workdir']}")
+        if metrics["results"]:
+            print_metrics(metrics)
+            print(f"The model, predictions, metrics and report.html are in {metrics['workdir']}")
+        else:
+            _print_pretraining(metrics)
         if metrics["synthetic"]:
             program = "python run.py" if Path(sys.argv[0]).name == "run.py" else "lungjax"
             config = shlex.quote(f"--config={args.config}")
             print(f"On real data:  {program} {config} --data=PATH --size=cpu")
     return 0
+
+
+def _print_pretraining(metrics: dict[str, Any]) -> None:
+    from lungjax.reporting.screen import print_table
+
+    print(f"\nPretrained without labels, to a loss of {metrics['loss']:.3f}\n")
+    header = ["audio", "recordings", "known patients", "hours", "test recordings left out"]
+    print_table(header, (list(each.values()) for each in metrics["heard"]))
+    print()
+    for warning in metrics["warnings"]:
+        print(f"Warning: {warning}")
+    option = shlex.quote(f"--config.init_from={metrics['workdir']}")
+    print(f"To train on with labels:  lungjax --config=finetune {option} --data=LABELS")

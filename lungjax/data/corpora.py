@@ -117,7 +117,8 @@ def find_corpora(path: Path, cache: Path) -> list[str]:
     raise InputError(
         f"{path}: holds no corpus. Looked for the recordings of {titles} under their own names, "
         f"and for {manifest.FORMS}. Unpack any archive that is not a zip, such as .7z. "
-        "For a corpus reader of your own, add --import=FILE|MODULE."
+        "For a corpus reader of your own, add --import=FILE|MODULE. "
+        "For audio without labels, use --config=pretrain."
     )
 
 
@@ -128,7 +129,11 @@ def open_corpus(name: str, path: Path, cache: Path, columns: Columns | str = "")
         columns: A manifest's headings, where they are not recognised: see `--columns`.
     """
     path, cache = Path(path).absolute(), Path(cache).absolute()
-    listing = registry.read(name, path, cache, parse(columns))
+    return corpus_of(name, registry.read(name, path, cache, parse(columns)), path, cache)
+
+
+def corpus_of(name: str, listing: reading.Listing, path: Path, cache: Path) -> Corpus:
+    """Decodes the recordings that a reader found in `path`."""
     entries = sorted(listing.entries, key=lambda entry: entry.recording.name)
     dataset = _build(name, [entry for entry in entries if entry.audio], path, cache)
     faults = dataset.faults if dataset else {}

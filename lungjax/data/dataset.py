@@ -14,6 +14,7 @@ from lungjax.io.storage.cache import cache_dir, fingerprint
 from lungjax.io.storage.files import make_once
 from lungjax.settings import require
 from lungjax.tasks import Item, Task, Waveform
+from lungjax.tasks.base import NO_CLASSES
 from lungjax.tasks.items import UNLABELLED
 from lungjax.tasks.manifest import training_task
 from tfds_builders import demo
@@ -99,19 +100,24 @@ def load_dataset(
         details: If False, see `Corpus.without_details`.
     """
     require(not columns or task.own_data, "--columns needs a table of your own as --data.")
+    require(task.needs_labels, NO_CLASSES)
     corpora = _open(task, data, columns)
     if not details:
         corpora = {name: corpus.without_details() for name, corpus in corpora.items()}
-    items = tuple(
+    items = items_of(task, corpora, front_end)
+    labels = {item.annotation for item in items}
+    require(labels - set(task.unlabelled), f"{data}: holds no audio with labels for {task.name}.")
+    return Dataset(task.with_labels(labels, normal), corpora, items)
+
+
+def items_of(task: Task, corpora: dict[str, Corpus], front_end: FrontEnd) -> tuple[Item, ...]:
+    return tuple(
         item
         for corpus in corpora.values()
         for recording in corpus.recordings
         if recording.has_audio
         for item in task.items(recording, _waveform(corpus, recording, front_end))
     )
-    labels = {item.annotation for item in items}
-    require(labels - set(task.unlabelled), f"{data}: holds no audio with labels for {task.name}.")
-    return Dataset(task.with_labels(labels, normal), corpora, items)
 
 
 def corpora_in(data: str | Path | None) -> list[str]:
@@ -124,7 +130,7 @@ def corpora_in(data: str | Path | None) -> list[str]:
 
 def task_on(task: Task, data: str | Path | None) -> Task:
     """The task that a config of `task` learns from `data`, which may bring labels of its own."""
-    return training_task(task, corpora_in(data))
+    return training_task(task, corpora_in(data)) if task.needs_labels else task
 
 
 def open_corpora(names: Sequence[str], data: str | Path | None) -> dict[str, Corpus]:

@@ -4,9 +4,9 @@ A sampler takes the `[patches]` labels, the batch size, the seed and the step, a
 patch indices. A label is the class index (0 is normal, -1 unlabelled). On a task with several
 units, such as cycles and recordings, each class has a label for each unit.
 
-Further positional arguments get `[patches]` arrays by name: the numbers of the `patient` and the
-`device`, and masks of the `normal` patches and of the `unscored` ones, whose class the Score leaves
-out. Its keyword arguments are its settings.
+Further positional arguments get `[patches]` arrays by name: the numbers of the `item` (in rising
+order), the `patient` and the `device`, and masks of the `normal` patches and of the `unscored`
+ones, whose class the Score leaves out. Its keyword arguments are its settings.
 """
 
 import functools
@@ -88,11 +88,36 @@ def triplets(
     return _members(groups, np.stack([anchors, anchors, ~anchors], axis=1).ravel(), rng)
 
 
+@declare(gives=["pairs"])
+def pairs(
+    labels: np.ndarray, size: int, seed: int, step: int, item: np.ndarray, *, reach: int = 0
+) -> np.ndarray:
+    """Rows 0 and 1 are patches of one item, rows 2 and 3 of another, and so on.
+
+    A pair has two different patches, unless its item has only one. A batch holds an item twice
+    only if there are too few.
+
+    Args:
+        reach: How many patches apart the two may be. At 0 there is no limit.
+    """
+    require(size % 2 == 0, "The pairs sampler needs an even batch_size.")
+    require(reach >= 0, "sampler.reach must not be negative.")
+    rng, counts = np.random.default_rng([seed, step]), np.bincount(item)
+    require(len(counts) > 1, "The pairs sampler needs two recordings or more.")
+    items = rng.choice(len(counts), size // 2, len(counts) < size // 2, counts / len(item))
+    first, span = rng.integers(counts[items]), reach or len(item)
+    low, high = np.maximum(first - span, 0), np.minimum(first + span, counts[items] - 1)
+    second = rng.integers(low, np.maximum(high, 1))
+    second = np.minimum(second + (second >= first), high)
+    return (np.searchsorted(item, items)[:, None] + np.stack([first, second], axis=1)).ravel()
+
+
 SAMPLERS: dict[str, Callable[..., np.ndarray]] = {
     "shuffled": shuffled,
     "balanced": balanced,
     "by_device": by_device,
     "triplets": triplets,
+    "pairs": pairs,
 }
 
 

@@ -23,6 +23,7 @@ class Targets:
             that a model asks for.
         frame_targets: `[patches, frames, frame labels, 2]`, if the task has frame labels.
         unscored: `[patches]`: whether the task's Score leaves its class out.
+        items: `[patches]`: the number of each one's item, in rising order.
     """
 
     labels: np.ndarray
@@ -30,6 +31,7 @@ class Targets:
     origins: dict[str, np.ndarray]
     frame_targets: np.ndarray | None = None
     unscored: np.ndarray | None = None
+    items: np.ndarray | None = None
 
 
 def patch_targets(
@@ -65,4 +67,5 @@ def patch_targets(
     origins = {name: numbered(names[items]) for name, names in origins.items()}
     origins |= patches.metadata(columns)
     unscored = np.isin(labels, [k for k, name in enumerate(task.classes) if name in task.unscored])
-    return Targets(labels, groups, origins, np.stack(frames) if frames else None, unscored)
+    frame_targets = np.stack(frames) if frames else None
+    return Targets(labels, groups, origins, frame_targets, unscored, patches.owners)

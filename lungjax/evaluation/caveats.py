@@ -17,16 +17,20 @@ IMPLIED = (
 """How the warnings begin that a comparison can work out from a run's other fields."""
 TRAINED_ON = "test item(s) come from recordings that the model was trained on."
 OUTSIDE = "Outside predictions: their items were checked, but not how the model was trained."
-ANONYMOUS = (TRAINED_ON, OUTSIDE)
+HEARD = "test patient(s) were heard in earlier training, going by their IDs or recordings."
+ANONYMOUS = (TRAINED_ON, HEARD, OUTSIDE)
 """How the warnings end that never name a patient or a file."""
 
 
-def warnings(dataset: "Dataset", synthetic: bool, overlap: Sequence[str], seen: int) -> list[str]:
+def warnings(
+    dataset: "Dataset", synthetic: bool, overlap: Sequence[str], seen: int, heard: int = 0
+) -> list[str]:
     """The warnings that apply to a test.
 
     Args:
         overlap: The patients in both the training set and the test set.
         seen: How many test items come from recordings that the model was trained on.
+        heard: How many other test patients it has heard, such as in pretraining.
     """
     who = f" ({', '.join(overlap)})" if len(overlap) <= 4 else ""
     caveats = {
@@ -36,6 +40,7 @@ def warnings(dataset: "Dataset", synthetic: bool, overlap: Sequence[str], seen: 
         f"Patients overlap, which inflates a score: {len(overlap)} in both sets{who}.": overlap,
         "Patients may overlap: some recordings name no patient.": not dataset.knows_patients,
         f"{seen} {TRAINED_ON}": seen,
+        f"{heard} {HEARD}": heard,
     }
     return [warning for warning, applies in caveats.items() if applies]
 

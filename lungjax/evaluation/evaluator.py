@@ -9,6 +9,7 @@ from jax.sharding import Mesh
 from lungjax.config_files import RUN_FORMAT
 from lungjax.data.clips import Clips
 from lungjax.data.dataset import Dataset
+from lungjax.data.heard import heard_elsewhere
 from lungjax.data.splits import FINAL, Division, Tests, divide, make_folds
 from lungjax.evaluation import caveats
 from lungjax.evaluation.baselines import predict_without_audio
@@ -75,13 +76,14 @@ def test(
         validation = _tested(tested[0].predictions.task, dataset, held_out) if held_out else None
         tested[0] = replace(tested[0], validation=validation)
 
-    seen = 0
+    seen, heard = 0, set[str]()
     for fold in folds:
         digests = set(fold.model.origin.trained_on)
         seen += sum(dataset.items[i].recording.digest in digests for i in fold.items)
+        heard |= heard_elsewhere(dataset, digests, fold.training_set, fold.items)
     sets = [(fold.training_set, fold.items) for fold in folds]
     scores = [m.origin.validation_score for m in models if m.origin.validation_score is not None]
-    return metrics_of(dataset, tested, sets, protocol, origin.synthetic, seen) | {
+    return metrics_of(dataset, tested, sets, protocol, origin.synthetic, seen, len(heard)) | {
         "size": origin.size,
         "validation_score": round(sum(scores) / len(scores), 2) if scores else None,
         "events": _events(dataset, folds, mesh),
@@ -95,6 +97,7 @@ def metrics_of(
     protocol: str,
     synthetic: bool = False,
     seen: int | None = None,
+    heard: int = 0,
 ) -> Settings:
     """What `metrics.json` can say of anyone's predictions.
 
@@ -103,6 +106,7 @@ def metrics_of(
         synthetic: Whether the model was trained on synthetic data.
         seen: How many test items are from recordings that it was trained on. By default, those
             that the folds show.
+        heard: How many test patients it has heard outside these training sets.
     """
     patients = dataset.patients
     overlap = sorted(
@@ -114,10 +118,10 @@ def metrics_of(
     flags = {
         "synthetic": dataset.synthetic or synthetic,
         "complete": dataset.complete,
-        "patients_overlap": bool(overlap) or not dataset.knows_patients,
+        "patients_overlap": bool(overlap or heard) or not dataset.knows_patients,
     }
     found = [result | flags for each in tested for result in _with_baselines(each)]
-    warnings = caveats.warnings(dataset, flags["synthetic"], overlap, seen)
+    warnings = caveats.warnings(dataset, flags["synthetic"], overlap, seen, heard)
     return {
         "format": RUN_FORMAT,
         **flags,

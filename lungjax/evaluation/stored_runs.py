@@ -1,6 +1,7 @@
 """A finished run, cut down to what a comparison needs. Of its corpus, only counts are left."""
 
 import collections
+import contextlib
 import dataclasses
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -21,6 +22,7 @@ from lungjax.io.storage.records import RESTORE, read_csv, read_json
 from lungjax.io.tables.apostrophes import strip_apostrophe
 from lungjax.settings import Settings, require
 from lungjax.tasks import Task, get_task
+from lungjax.tasks.base import NO_CLASSES
 from lungjax.tasks.stored import restore
 
 RECORD, ERROR, VALIDATION = "sweep.json", "error.txt", "validation_predictions.csv"
@@ -79,6 +81,7 @@ class Run:
 def read_run(folder: Path, specificity: float = screening.SPECIFICITY) -> tuple[Settings, Run]:
     """The config, which is empty for an evaluation, and the run."""
     metrics = read_json(folder / "metrics.json", RUN_FORMAT)
+    require(metrics["results"], f"{folder}: {NO_CLASSES}")
     record, history = record_of(folder), read_if_there(folder / "history.json")
     config = compat.config_of(record) if "config" in record else {}
     path = folder / "predictions.csv"
@@ -119,6 +122,13 @@ def state(run: Path) -> str:
     """How far a run has come."""
     signs = {"metrics.json": "finished", ERROR: "failed", "config.json": "begun"}
     return next((word for name, word in signs.items() if (run / name).exists()), "to do")
+
+
+def is_pretraining(run: Path) -> bool:
+    """Whether it has finished without anything to score."""
+    with contextlib.suppress(InputError):
+        return read_if_there(run / "metrics.json").get("results") == []
+    return False
 
 
 def cause_of_failure(run: Path) -> str:

@@ -16,6 +16,7 @@ from lungjax.evaluation.stored_runs import (
     RECORD,
     Run,
     cause_of_failure,
+    is_pretraining,
     read_run,
     record_of,
     state,
@@ -129,7 +130,7 @@ def find(path: Path) -> list[Path]:
     require(path.exists(), f"{path}: no such file or folder.")
     found = list(walk(path, 0))
     require(found, f"{path}: holds no finished run, sweep or result file.")
-    return found
+    return [each for each in found if not is_pretraining(each)] or found
 
 
 def is_result_file(path: Path) -> bool:

@@ -23,8 +23,9 @@ from lungjax.inference.predict import Prediction, classify, predict_files, read
 from lungjax.io.errors import InputError
 from lungjax.io.progress import say
 from lungjax.models import Outputs
-from lungjax.settings import Settings
+from lungjax.settings import Settings, require
 from lungjax.tasks import Task
+from lungjax.tasks.base import NO_CLASSES
 
 SYNTHETIC = "This model was trained on SYNTHETIC sounds, and knows nothing of real ones."
 
@@ -35,7 +36,7 @@ class Origin:
 
     Attributes:
         trained_on: The digests of the recordings that it, or a model that it started from, was
-            trained or validated on.
+            trained or validated on. Pretraining adds those of its patients' IDs.
     """
 
     split: Split
@@ -75,6 +76,7 @@ class Classifier:
     @property
     def tasks(self) -> list[Task]:
         """The tasks that it predicts. The first is its default."""
+        require(self.task.needs_labels, NO_CLASSES)
         return self.task.tasks
 
     @functools.cached_property

@@ -25,7 +25,7 @@ from lungjax.losses.functions import (
     kl,
     triplet,
 )
-from lungjax.losses.projected import device_adversarial, pafa, patch_mix, supcon
+from lungjax.losses.projected import device_adversarial, nt_xent, pafa, patch_mix, supcon
 from lungjax.losses.terms import weighted_sum
 
 __all__ = [
@@ -39,6 +39,7 @@ __all__ = [
     "frames",
     "hinge",
     "kl",
+    "nt_xent",
     "pafa",
     "patch_mix",
     "supcon",

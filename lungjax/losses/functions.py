@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import optax
 
 from lungjax.declarations import declare
-from lungjax.losses.projected import device_adversarial, pafa, patch_mix, supcon
+from lungjax.losses.projected import device_adversarial, nt_xent, pafa, patch_mix, supcon
 from lungjax.settings import require
 
 
@@ -119,6 +119,7 @@ LOSSES: dict[str, Callable[..., jax.Array]] = {
     "distillation": distillation,
     "frames": frames,
     "supcon": supcon,
+    "nt_xent": nt_xent,
     "patch_mix": patch_mix,
     "device_adversarial": device_adversarial,
     "pafa": pafa,

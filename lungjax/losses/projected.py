@@ -37,6 +37,27 @@ def supcon(
     return -(positives * log_probabilities).sum(axis=1) / jnp.maximum(positives.sum(axis=1), 1e-6)
 
 
+@declare(needs=["pairs"])
+def nt_xent(
+    embeddings: jax.Array,
+    head: Head,
+    *,
+    temperature: float = 0.2,
+    hidden: int = 512,
+    size: int = 128,
+) -> jax.Array:
+    """SimCLR's loss (Chen et al., 2020): each row must pick out its partner among all other rows.
+
+    It needs no labels. Rows 0 and 1 are partners, rows 2 and 3, and so on.
+    """
+    require(
+        len(embeddings) % 2 == 0 and len(embeddings) > 2,
+        "The nt_xent loss needs batches of two whole pairs or more.",
+    )
+    pairs = jax.nn.one_hot(jnp.arange(len(embeddings)) // 2, len(embeddings) // 2)
+    return supcon(embeddings, pairs, head, temperature=temperature, hidden=hidden, size=size)
+
+
 @declare(needs=["own_share"])
 def patch_mix(
     embeddings: jax.Array,

@@ -19,6 +19,7 @@ from lungjax.data.front_end import FrontEnd
 from lungjax.data.patches import fit_scale
 from lungjax.data.recorded import open_recorded
 from lungjax.data.splits import FINAL, Fold, final_fold, make_folds
+from lungjax.data.unlabelled import load_unlabelled
 from lungjax.evaluation.commands import given
 from lungjax.evaluation.evaluator import test
 from lungjax.evaluation.stored_runs import read_if_there
@@ -36,6 +37,7 @@ from lungjax.runs.code_digest import code_digest
 from lungjax.runs.evaluate import write_results
 from lungjax.runs.fitting import fitted, load_hook_model, stretch_of
 from lungjax.runs.preparation import possible_split, with_defaults
+from lungjax.runs.pretrain import check_pretraining, pretrain, whole
 from lungjax.runs.workdir import Claim, claimed
 from lungjax.settings import Settings, flatten, require
 from lungjax.tasks import get_task
@@ -112,7 +114,11 @@ def train(
         _announce(experiment, inputs.dataset, inputs.folds, workdir)
         if about_size:
             say(textwrap.fill(about_size, 100, subsequent_indent="  ", break_long_words=False))
-        metrics = _run(experiment, inputs, claim, embed_audio)
+        if inputs.dataset.task.needs_labels:
+            metrics = _run(experiment, inputs, claim, embed_audio)
+        else:
+            source = inputs.init_from
+            metrics = pretrain(experiment, inputs.dataset, inputs.front_end, source, claim)
     return metrics | {"workdir": str(workdir)}
 
 
@@ -155,10 +161,16 @@ def _checked_inputs(
     if not needs_data:
         check(experiment, mesh, task, source)
     front_end = FrontEnd(experiment.features, experiment.patches, experiment.cycles)
-    dataset = load_dataset(task, data, front_end, experiment.normal, experiment.columns, details)
+    split, headings = experiment.split, experiment.columns
+    if task.needs_labels:
+        dataset = load_dataset(task, data, front_end, experiment.normal, headings, details)
+        split = possible_split(split, dataset)
+        folds = make_folds(dataset, split)
+    else:
+        check_pretraining(experiment)
+        dataset = load_unlabelled(task, data, front_end, headings)
+        folds = [whole(dataset)]
     dataset = dataclasses.replace(dataset, recorded=open_recorded(experiment, data))
-    split = possible_split(experiment.split, dataset)
-    folds = make_folds(dataset, split)
     if needs_data:
         columns = (metadata_columns(experiment, dataset, fold, source) for fold in folds)
         check(experiment, mesh, dataset.task, source, min(columns, key=len))
@@ -257,6 +269,8 @@ def _announce(experiment: Experiment, dataset: Dataset, folds: list[Fold], workd
     for corpus in dataset.corpora.values():
         for warning in corpus.warnings:
             say(f"Warning: {warning}")
+    if not dataset.task.needs_labels:
+        return
     fold, which = folds[0], f" (first of {len(folds)} folds)" if len(folds) > 1 else ""
     say(
         f"{experiment.split.protocol}{which}: {len(fold.train):,} {dataset.task.unit}s to train "

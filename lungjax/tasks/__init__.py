@@ -14,6 +14,7 @@ from lungjax.tasks import (
     screening,
     sprsound,
     transfer,
+    unlabelled,
 )
 from lungjax.tasks.base import TASKS, Task
 from lungjax.tasks.items import Item, Waveform
@@ -23,7 +24,10 @@ __all__ = ["TASKS", "Item", "Task", "Waveform", "get_task"]
 
 TASKS.update(
     (task.name, task)
-    for family in (icbhi, sprsound, kauh, hf_lung, screening, joint, breathing, transfer, manifest)
+    for family in (
+        *(icbhi, sprsound, kauh, hf_lung, screening, joint, breathing, transfer),
+        *(manifest, unlabelled),
+    )
     for task in family.TASKS
 )
 

@@ -12,6 +12,10 @@ from lungjax.tasks.scoring import percent
 from tfds_builders.records import Recording
 
 TASKS: dict[str, "Task"] = {}
+NO_CLASSES = (
+    "Pretraining has no labels, so it gives no classes, predictions or scores. Train on from its "
+    "run with labels: lungjax --config=finetune --config.init_from=RUN --data=LABELS"
+)
 
 
 @dataclass(frozen=True)
@@ -65,6 +69,8 @@ class Task:
     """Whether a run fits a `Calibration`, which the `predict_` methods are then given."""
     own_data: ClassVar[bool] = False
     """Whether the user made the data. Without a split it trains in folds, and is tested whole."""
+    needs_labels: ClassVar[bool] = True
+    """If not, it learns from any audio outside the test sets, and a run of it tests nothing."""
     needs: ClassVar[str] = ""
     """What its recipes use besides clips and their labels, as the end of a sentence."""
 

@@ -54,7 +54,7 @@ def training_task(task: Task, corpora: Sequence[str]) -> Task:
 
 def testing_task(task: Task, corpora: Sequence[str]) -> Task:
     """The task that a model of `task` is tested on. On a manifest it keeps its classes."""
-    if tuple(corpora) != OWN.corpora:
+    if tuple(corpora) != OWN.corpora or not task.needs_labels:
         return task
     rows: Settings = dict(
         corpora=OWN.corpora, unit=OWN.unit, source=OWN.source, parts=(), coarse=""

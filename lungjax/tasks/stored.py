@@ -12,6 +12,7 @@ from lungjax.tasks.joint import JointTask
 from lungjax.tasks.manifest import ManifestTask
 from lungjax.tasks.screening import ScreeningTask
 from lungjax.tasks.transfer import TransferTask
+from lungjax.tasks.unlabelled import UnlabelledTask
 
 FAMILIES: dict[str, type[Task]] = {
     "joint": JointTask,
@@ -19,6 +20,7 @@ FAMILIES: dict[str, type[Task]] = {
     "manifest": ManifestTask,
     "breathing": BreathingTask,
     "transfer": TransferTask,
+    "unlabelled": UnlabelledTask,
     "plain": Task,
 }
 _METHODS = [name for name, value in vars(Task).items() if callable(value) and name[0] != "_"]

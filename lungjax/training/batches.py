@@ -24,6 +24,7 @@ Draw = Callable[[int], tuple[np.ndarray, np.ndarray]]
 def make_draw(stage: Stage, targets: Targets, crop: int, seed: int) -> Draw:
     """Chooses each step's patches with the stage's sampler. Every host draws the same ones."""
     given = {**targets.origins, "unscored": targets.unscored, "normal": targets.labels == 0}
+    given["item"] = targets.items
     sampler = wire(_sampler(stage), "sampler", without(stage.sampler, "name"), given, first=4)
 
     def draw(step: int) -> tuple[np.ndarray, np.ndarray]:
@@ -59,7 +60,7 @@ def augment(stage: Stage, key: jax.Array, batch: Batch, about_run: Mapping[str, 
 
 def check_combination(stage: Stage, available: Collection[str]) -> None:
     """Refuses a piece that needs what nothing before it gives."""
-    arrays = dict.fromkeys([*available, "normal", "unscored"], ...)
+    arrays = dict.fromkeys([*available, "item", "normal", "unscored"], ...)
     wire(_sampler(stage), "sampler", without(stage.sampler, "name"), arrays, first=4)
     pieces: dict[str, object] = {"sampler": _sampler(stage)}
     for name, settings in stage.augmentations.items():
