@@ -2,6 +2,7 @@
 
 from lungjax.models.ast import AST
 from lungjax.models.base import Model, Outputs
+from lungjax.models.beats import BEATs
 from lungjax.models.breath_net import BreathNet
 from lungjax.models.c_dnn import CDNN
 from lungjax.models.cnn6 import CNN6
@@ -30,6 +31,7 @@ MODELS: dict[str, type[Model]] = {
     "cnn6": CNN6,
     "respirenet": RespireNet,
     "ast": AST,
+    "beats": BEATs,
     "random_features": RandomFeatures,
     "stethonet": StethoNet,
     "breath_net": BreathNet,

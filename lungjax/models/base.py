@@ -64,6 +64,11 @@ class Model(nn.Module):
         return max(4, round(channels * self.width))
 
     @nn.nowrap
+    def sized(self) -> "Model":
+        """The model to train: the place to read fields from a checkpoint. They are saved."""
+        return self
+
+    @nn.nowrap
     def starting_from(self, variables: Variables) -> Variables:
         """The variables that training starts from, given random ones: the place to load weights."""
         return variables

@@ -69,7 +69,7 @@ def blank_network(
     known = dict(
         frame_labels=tuple(task.frame_labels), num_patients=patients, num_devices=stethoscopes
     )
-    model = build_model(stage.model, len(classes), **known)
+    model = build_model(stage.model, len(classes), **known).sized()
     own = tuple(column for column in columns if column.name in model.batch_inputs())
     return Network({}, refines, model, classes, len(task.classes), own)
 
@@ -78,7 +78,12 @@ def first_weights(
     network: Network, random: Weights, source: Classifier | None, name: str
 ) -> Weights:
     """What training starts from: the model's pretrained weights, then those of `source`."""
-    weights = flatten_dict(network.model.starting_from(unflatten_dict(random, "/")), sep="/")
+    try:
+        weights = flatten_dict(network.model.starting_from(unflatten_dict(random, "/")), sep="/")
+    except InputError:
+        if source is None:
+            raise
+        weights = random  # A saved model is fine-tuned without the checkpoint that it came from.
     if source is None:
         return weights
     model, fresh = network.model, network.model.class_layers

@@ -14,6 +14,7 @@ from lungjax.models import MODELS, Model, Outputs
 
 SMALL = {
     "ast": dict(weights="", patch_size=8, stride=5, depth=1, heads=2, dim=128),
+    "beats": dict(weights="", patch_size=8, depth=1, heads=2, position_taps=4, dropout=0.1),
     "respirenet": dict(weights="", blocks=(1, 1), enlarge=2),
     "conv_cbam_deit": dict(weights="", image_size=16, patch_size=8, depth=1, heads=2, dim=128),
     "inception_residual": dict(attention=False),

@@ -1,4 +1,4 @@
-"""Pretrained tensors in safetensors, from a folder or the Hugging Face Hub."""
+"""Pretrained tensors in safetensors, from a folder, the Hugging Face Hub or a converted pickle."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,8 +9,7 @@ from safetensors.numpy import load_file
 
 from lungjax.io.errors import InputError
 from lungjax.io.storage.copies import local_copy
-
-WEIGHTS, CONFIG = "model.safetensors", "config.json"
+from lungjax.models.weights.pickles import CONFIG, SUFFIXES, WEIGHTS, converted
 
 
 @dataclass(frozen=True)
@@ -49,17 +48,25 @@ class WeightFile:
 
 
 def open_weights(source: str) -> WeightFile:
-    """Opens a folder with `model.safetensors`, or downloads a model by its name on the Hub."""
-    file, config = _find(source)
+    """Opens a folder with `model.safetensors` or a `.pt` file, or downloads a model of the Hub."""
+    file, config = find_weights(source)
     try:
         return WeightFile(load_file(file), file, config)
     except (SafetensorError, OSError, TypeError) as error:
         raise InputError(f"{file} cannot be read as safetensors: {error}") from error
 
 
-def _find(source: str) -> tuple[Path, Path]:
+def find_weights(source: str) -> tuple[Path, Path]:
     """The paths of the weights and the config, downloaded if `source` is not on this machine."""
     with local_copy(source) as folder:
+        if folder.suffix.lower() in SUFFIXES and not folder.is_dir():
+            if not folder.is_file():
+                raise InputError(
+                    f"{source}: no such file. Download the checkpoint that the config names, and "
+                    "give its path as --config.model.weights=FILE."
+                )
+            made = converted(folder)
+            return made / WEIGHTS, made / CONFIG
         if folder.exists() or source.startswith((".", "/", "~")):
             if not (folder / WEIGHTS).is_file():
                 raise InputError(f"The weights '{source}' are not a folder that holds {WEIGHTS}.")
