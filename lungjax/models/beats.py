@@ -131,6 +131,7 @@ class BEATs(Model):
         logits = nn.Dense(self.classes, name="head")(embedding)
         return Outputs(nn.softmax(logits), {"main": logits}, {"embedding": embedding})
 
+    @nn.compact
     def tokens(self, x: jax.Array, train: bool) -> jax.Array:
         """`[batch, bands, frames, 1]` to `[batch, squares, dim]`, in the order of time."""
         check_patches(x, least=self.patch_size)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from lungjax import InputError
-from lungjax.data.samplers import SAMPLERS, balanced, by_device, shuffled, triplets
+from lungjax.data.samplers import SAMPLERS, balanced, by_device, pairs, shuffled, triplets
 
 LABELS = np.repeat([0, 1, 3], [81, 16, 4])
 
@@ -13,6 +13,8 @@ LABELS = np.repeat([0, 1, 3], [81, 16, 4])
 def test_a_batch_depends_on_seed_and_step_alone(sampler):
     if sampler is by_device:
         sampler = functools.partial(by_device, device=LABELS % 2)
+    if sampler is pairs:
+        sampler = functools.partial(pairs, item=LABELS)
     first = sampler(LABELS, 12, 0, 5).tolist()
     assert sampler(LABELS, 12, 0, 6).tolist() != first != sampler(LABELS, 12, 1, 5).tolist()
     assert sampler(LABELS, 12, 0, 5).tolist() == first
@@ -55,3 +57,14 @@ def test_an_unscored_class_gives_its_share_to_the_other_abnormal_ones():
     assert (balanced(LABELS, 12, 0, 0, LABELS == 3) == balanced(LABELS, 12, 0, 0)).all()
     with pytest.raises(InputError, match="unscored_weight"):
         balanced(LABELS, 12, 0, 0, unscored_weight=0.0)
+
+
+@pytest.mark.parametrize("reach", [0, 1, 3])
+def test_pairs_are_every_two_near_patches_of_one_item(reach):
+    item, found = np.repeat(np.arange(4), [1, 2, 6, 3]), set()
+    for step in range(400):
+        rows = pairs(item * 0, 6, 0, step, item, reach=reach).reshape(3, 2)
+        assert len(set(item[rows[:, 0]])) == 3
+        found |= set(map(tuple, rows.tolist()))
+    near = {(a, b) for a, b in np.ndindex(12, 12) if 0 < abs(a - b) <= (reach or 12)}
+    assert found == {(0, 0)} | {(a, b) for a, b in near if item[a] == item[b]}

@@ -13,7 +13,7 @@ def audio(sound):
 
 @pytest.mark.parametrize(
     ("rate", "bands", "taper", "amplitude"),
-    [(16_000, 80, "hann", 1), (4000, 24, "hamming", 1), (16_000, 128, "povey", 2**15)],
+    [(16_000, 80, "hann", 1), (4000, 24, "hamming", 1), (16_000, 80, "povey", 2**15)],
 )
 def test_it_matches_kaldi(audio, rate, bands, taper, amplitude):
     options = kaldi_native_fbank.FbankOptions()

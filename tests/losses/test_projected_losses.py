@@ -77,3 +77,11 @@ def test_inverse_frequency_and_a_lighter_normal_class():
     np.testing.assert_allclose(inverse, [0.5 * log(2), 1.5 * log(2)], rtol=1e-5)
     lighter = losses.cross_entropy(logits, jnp.eye(2), normal_weight=0.25)
     np.testing.assert_allclose(lighter, [0.25 * log(2), log(2)], rtol=1e-5)
+
+
+def test_nt_xent():
+    # A row's partner has a similarity of 1, and the two other rows have 0.
+    found = losses.nt_xent(jnp.array([EAST, EAST, NORTH, NORTH]), same, temperature=0.5)
+    np.testing.assert_allclose(found, [log(1 + 2 * e**-2)] * 4, rtol=1e-5)
+    found = losses.nt_xent(jnp.array([EAST, NORTH, EAST, NORTH]), same, temperature=0.5)
+    np.testing.assert_allclose(found, [log(2 + e**2)] * 4, rtol=1e-5)
