@@ -56,7 +56,10 @@ PLAIN = SMALL | dict(
     relative_position_embedding=False,
     gru_rel_pos=False,
 )
-STORED = [0.0]
+STORED = [
+    *(0.4489, 3.0384, 0.792, 1.2382, -0.2409, 0.465),
+    *(1.2269, -0.1909, 0.0378, 0.7829, -0.0413, -0.4916),
+]
 """What SpeechBrain 1.1.2 gives for `SMALL` at `PLACES`. The comparison below checks these too."""
 PLACES = np.s_[0, ::15, ::8]
 
@@ -185,7 +188,6 @@ def test_it_matches_speechbrain_from_the_waveform(cfg, seconds, torch, speechbra
     assert expected.std(dim=1).mean() > 0.05  # The tokens have not become alike.
     np.testing.assert_allclose(ours, expected, atol=1e-3, rtol=0)
     if cfg is SMALL:
-        print(np.round(expected[PLACES].ravel().tolist(), 4).tolist())
         np.testing.assert_allclose(expected[PLACES].ravel(), STORED, atol=2e-4)
 
 

@@ -182,3 +182,13 @@ def test_cnn6_can_start_from_it_at_each_size(size):
 def test_sprsound_gives_its_training_set_without_the_copy_of_a_test_recording(corpora):
     heard = recordings(corpora / "sprsound")
     assert (len(heard), len({r.patient for r in heard})) == (1949 - 1, 251)
+
+
+def test_a_zip_beside_loose_audio_is_heard_too(write, tmp_path):
+    write(tmp_path / "data/a.wav"), write(tmp_path / "more/b.wav", seed=1)
+    write(tmp_path / "more/who.csv", "file,patient\nb.wav,7")
+    shutil.make_archive(tmp_path / "data/more", "zip", tmp_path / "more")
+    assert {r.name: r.patient for r in recordings(tmp_path / "data")} == {
+        "a.wav": "",
+        "more/b.wav": "7",
+    }
