@@ -40,5 +40,5 @@ def get_config() -> ConfigDict:
         batch_size=512,
         epochs=400,
         select="last",
-        presets=dict(cpu=quick(**small, steps=6000), demo=quick(**small, steps=150)),
+        presets=dict(cpu=quick(**small, steps=3000), demo=quick(**small, steps=150)),
     )

@@ -44,6 +44,9 @@ def test_trains_resumes_saves_and_predicts(name, small_corpora, tmp_path, monkey
     metrics = train()
     assert "resuming at step 1" in capsys.readouterr().err
     assert metrics["synthetic"] and json.loads((tmp_path / "run" / "metrics.json").read_text())
+    if name == "pretrain":  # It has nothing to predict.
+        assert lungjax.load(tmp_path / "run").origin.trained_on
+        return
     assert lungjax.evaluate(tmp_path / "run", data)["results"] == metrics["results"]
     answer = lungjax.load(tmp_path / "run").predict(min(data.rglob("*.wav")))
     assert list(answer.probabilities) == metrics["results"][0]["classes"]
