@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from lungjax.calibration.pooling import Calibration, kinds_of
+from lungjax.calibration.pooling import Calibration
 from lungjax.data.dataset import Dataset
 from lungjax.tasks import Task
 from lungjax.tasks.items import UNLABELLED, PatchIndex
@@ -17,8 +17,6 @@ PRIOR = 1.0
 """How strongly, in items, a calibration is held to the one that changes nothing."""
 SLOPES, FREE = (0.3, 2.5), (-np.inf, np.inf)
 """The bounds of a slope, which can neither invert a detector nor flatten it, and of an offset."""
-Z_90TH_PERCENTILE = 1.28
-"""The 90th percentile of a normal distribution, in standard deviations above its mean."""
 LEAST_PATIENTS = 20
 """With fewer validation patients than this, a task shares the first task's calibration."""
 
@@ -83,29 +81,6 @@ def fit_calibration(
             right = fitted.apply(own, task, odds, shares).argmax(axis=1) == labels
             fits.append((weights @ right, fitted))
     return max(fits, key=lambda each: each[0])[1]
-
-
-def shift_calibration(
-    start: Calibration,
-    own: Task,
-    task: Task,
-    probabilities: np.ndarray,
-    patches: PatchIndex,
-    labels: np.ndarray,
-) -> Calibration:
-    """`start` with new offsets for crackles and for wheezes, from a few items of one stethoscope.
-
-    For a sound that none of them has, the threshold moves towards the 90th percentile of the
-    normal items. There must be two of those or more.
-    """
-    odds, shares = start.pool(own, patches, probabilities)
-    normal = odds[labels == 0] * start.slopes + np.array(start.biases)[[1, 2, 4]] - start.biases[0]
-    percentile = normal.mean(axis=0) + Z_90TH_PERCENTILE * normal.std(axis=0, ddof=1)
-    offsets = -percentile * len(normal) / (len(normal) + 2 * PRIOR)
-    present = TRAITS[kinds_of(task)[labels]].any(axis=0)
-    bounds = [FREE if present[k] else (offsets[k], offsets[k]) for k in range(2)]
-    loss = _loss(own, task, odds, shares, labels, _weights(task, labels, np.zeros(len(labels))))
-    return _fit(start, loss, [(1, 1)] * 3 + [*bounds, (0, 0)])
 
 
 def _weights(task: Task, labels: np.ndarray, stethoscopes: np.ndarray) -> np.ndarray:

@@ -25,4 +25,9 @@ def run(args: argparse.Namespace) -> int:
         f"{model.front_end.rate} Hz ({locate(args.out).stat().st_size / 1e6:.1f} MB).\n"
         f"On synthetic clips, its probabilities are within {difference:.1e} of predict's."
     )
+    if point := model.operating_points.get(model.task_named(args.task).name):
+        print(f"Its output `abnormal` uses the model's threshold, {point.threshold:.4g}.")
+    elif model.operating_points:
+        say(f"Warning: the model has a threshold only for {', '.join(model.operating_points)}.")
+    print("Where its output `silent` is true, the probabilities mean nothing.")
     return 0

@@ -26,6 +26,11 @@ OPERATORS: dict[np.ufunc, str] = {
     np.log: "Log",
     np.tanh: "Tanh",
 }
+COMPARISONS: dict[np.ufunc, str] = {
+    np.less: "Less",
+    np.greater_equal: "GreaterOrEqual",
+    np.invert: "Not",
+}
 END = np.iinfo(np.int64).max
 
 
@@ -105,9 +110,11 @@ class Value(np.lib.mixins.NDArrayOperatorsMixin):
     min, max = _reduction("ReduceMin"), _reduction("ReduceMax")
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
-        if ufunc not in OPERATORS or method != "__call__" or options:
+        kind = OPERATORS.get(ufunc) or COMPARISONS.get(ufunc)
+        if not kind or method != "__call__" or options:
             raise NotImplementedError(f"numpy.{ufunc.__name__} has no conversion")
-        return self.graph.op(OPERATORS[ufunc], *(self.graph.value(x, self.dtype) for x in inputs))
+        values = (self.graph.value(x, self.dtype) for x in inputs)
+        return self.graph.op(kind, *values, dtype=bool if ufunc in COMPARISONS else None)
 
     def __array_function__(self, function: Callable, types: Any, args: Any, options: Any) -> Any:
         if function is not np.concatenate:

@@ -11,7 +11,8 @@ import jax
 import numpy as np
 import onnx
 
-from lungjax import features
+from lungjax import audio, features
+from lungjax.calibration.operating_point import abnormal_probability
 from lungjax.data.front_end import CONTEXT, FrontEnd, patch_starts
 from lungjax.export.convert import convert
 from lungjax.export.graph import Graph, Value
@@ -23,7 +24,7 @@ PIECE = 8.0
 
 
 def build_graph(classifier: Classifier, task: Task) -> onnx.GraphProto:
-    """`waveform` to `probabilities`, and to `marks` from a frame-level head."""
+    """`waveform` to `probabilities`, `marks`, `silent` and `abnormal`: see docs/export.md."""
     graph, front_end = Graph(), classifier.front_end
     patches, hop = front_end.patches, front_end.features["hop"]
     waveform = Value(graph, "waveform", np.dtype(np.float32))
@@ -34,13 +35,25 @@ def build_graph(classifier: Classifier, task: Task) -> onnx.GraphProto:
     spectra = _spectra(front_end, filled, frames)
     each, *in_time = graph.map(_network(classifier), spectra, starts, patches.frames)
 
-    pooled = _pooled(classifier, task, each.astype(np.float64)).astype(np.float32)
-    outputs = [pooled.named("probabilities").described([len(task.classes)])]
+    pooled = _pooled(classifier, task, each.astype(np.float64))
+    outputs = [pooled.astype(np.float32).named("probabilities").described([len(task.classes)])]
     if in_time:
         count = _frame_label_count(classifier)
         line = _timeline(front_end, in_time[0], starts, frames, count)[: _ceil(waveform.size, hop)]
         outputs.append(line.named("marks").described(["frames", count]))
+    silent = _is_silent(waveform)
+    outputs.append(silent.named("silent").described([]))
+    if point := classifier.operating_points.get(task.name):
+        flagged = abnormal_probability(task, pooled) >= point.threshold
+        outputs.append(graph.op("And", flagged, ~silent).named("abnormal").described([]))
     return graph.proto("lungjax", [waveform.described(["samples"])], outputs)
+
+
+def _is_silent(waveform: Value) -> Value:
+    """`audio.is_silent`. A waveform without samples is silent too."""
+    graph = waveform.graph
+    some = graph.op("Concat", waveform, np.zeros(1, np.float32), axis=0)[: waveform.size.clip(1)]
+    return some.max(axis=0) - some.min(axis=0) < audio.SILENCE
 
 
 def _ceil(count: Any, step: Any) -> Value:

@@ -27,6 +27,9 @@ REFUSAL = "This model cannot be exported"
 def export(model: Classifier | str | Path, path: str | Path, task: str = "") -> float:
     """Writes a model as an ONNX file, from `waveform` `[samples]` to `probabilities` `[classes]`.
 
+    The output `silent` says that the waveform holds no signal. If `calibrate` has given the model
+    a threshold, the output `abnormal` says whether the sound reaches it.
+
     Args:
         model: What `load` takes or returns.
         path: The `.onnx` file.
@@ -91,7 +94,13 @@ def _serialised(classifier: Classifier, task: Task) -> bytes:
         "synthetic": json.dumps(classifier.origin.synthetic),
         "notice": NOTICE,
     }
-    if len(model.graph.output) > 1:
+    if point := classifier.operating_points.get(task.name):
+        metadata |= {
+            "threshold": repr(point.threshold),
+            "abnormal_classes": json.dumps([task.classes[k] for k in task.abnormal]),
+            "operating_point": json.dumps(dataclasses.asdict(point)),
+        }
+    if any(output.name == "marks" for output in model.graph.output):
         labels = getattr(classifier.network.model, "frame_labels", classifier.task.frame_labels)
         metadata |= {
             "marks": json.dumps(list(labels)),

@@ -9,6 +9,7 @@ import jax
 import numpy as np
 from jax.sharding import Mesh
 
+from lungjax.calibration.operating_point import OperatingPoint
 from lungjax.calibration.pooling import Calibration
 from lungjax.config import Split
 from lungjax.data.clips import Clips
@@ -57,6 +58,7 @@ class Classifier:
         hook_model: A second model that hears the same sound. The `hook` reads its outputs.
         hook_settings: Of the hook that reads this model, when it is another's `hook_model`.
         stretch: The seconds of a long sound that are judged at a time. With 0, it is judged whole.
+        operating_points: By task: the threshold between normal and abnormal that `calibrate` chose.
     """
 
     task: Task
@@ -69,6 +71,7 @@ class Classifier:
     hook_model: "Classifier | None" = None
     hook_settings: Settings = field(default_factory=dict)
     stretch: float = 0.0
+    operating_points: dict[str, OperatingPoint] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return f"Classifier({type(self.network.model).__name__}, task={self.task.name!r})"
@@ -180,6 +183,8 @@ class Classifier:
         given = task, outputs.probabilities, outputs.patches, self.calibration(task)
         probabilities = self.task.predict_probabilities(*given)
         require_finite(probabilities)
+        if point := self.operating_points.get(task.name):
+            return probabilities, point.classes(task, probabilities)
         return probabilities, self.task.predict_classes(*given)
 
     def calibration(self, task: Task) -> Calibration | None:

@@ -11,6 +11,7 @@ import numpy as np
 import safetensors.numpy
 
 from lungjax import compat
+from lungjax.calibration.operating_point import OperatingPoint
 from lungjax.calibration.pooling import Calibration
 from lungjax.config import Patches
 from lungjax.data.front_end import FrontEnd
@@ -120,6 +121,9 @@ def _description(classifier: Classifier, prefix: str, arrays: Arrays) -> Setting
         "network": _describe(classifier.network, prefix, arrays),
         "calibrations": {n: dataclasses.asdict(c) for n, c in classifier.calibrations.items()},
         "thresholds": classifier.thresholds,
+        "operating_points": {
+            name: dataclasses.asdict(point) for name, point in classifier.operating_points.items()
+        },
         "stretch": classifier.stretch,
         "hook_settings": classifier.hook_settings,
         "origin": dataclasses.asdict(classifier.origin),
@@ -159,6 +163,10 @@ def _classifier(stored: Settings, prefix: str, arrays: Arrays, folder: Path) -> 
         *(task, front_end, scale, network, origin, calibrations, thresholds, hook_model),
         hook_settings=stored.get("hook_settings", {}),
         stretch=stored.get("stretch", 0.0),
+        operating_points={
+            name: OperatingPoint(**checked(OperatingPoint, point, "operating_points."))
+            for name, point in stored.get("operating_points", {}).items()
+        },
     )
 
 

@@ -123,15 +123,18 @@ def judge(
         return item.during(*(spans[k] for k in usable)), parts
 
     classes, alone = whole.task.classes, [parts[k].outputs for k in usable]
-    probabilities, kept = episodes.decide(
+    point = model.operating_points.get(whole.task.name)
+    factors = point.factors(whole.task) if point else 1.0
+    centred = np.array([list(each.probabilities.values()) for each in alone]) * factors
+    decided, kept = episodes.decide(
         whole.task,
-        np.array([list(each.probabilities.values()) for each in alone]),
+        centred / centred.sum(axis=1, keepdims=True),
         np.array([classes.index(each.label) for each in alone]),
     )
     for k, outputs, label in zip(usable, alone, kept, strict=True):
         parts[k] = replace(parts[k], outputs=replace(outputs, label=classes[label]))
-    by_class = dict(zip(classes, probabilities, strict=True))
-    return replace(whole, label=classes[probabilities.argmax()], probabilities=by_class), parts
+    by_class = dict(zip(classes, decided / factors / np.sum(decided / factors), strict=True))
+    return replace(whole, label=classes[decided.argmax()], probabilities=by_class), parts
 
 
 def _with_events_across(run: list[Part], model: "Classifier", hooked: ItemOutputs) -> list[Part]:

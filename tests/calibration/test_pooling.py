@@ -2,8 +2,10 @@ import numpy as np
 import pytest
 from sklearn.metrics import roc_auc_score
 
-from lungjax.calibration.fitting import fit_calibration, fit_calibrations, shift_calibration
+from lungjax.calibration.fitting import fit_calibration, fit_calibrations
+from lungjax.calibration.left_out import Labelled
 from lungjax.calibration.pooling import Calibration
+from lungjax.calibration.shifting import shift_calibration
 from lungjax.config import Patches
 from lungjax.data.clips import Clips
 from lungjax.data.dataset import Dataset, Item
@@ -97,7 +99,8 @@ def test_no_calibration_lowers_a_detectors_auroc(seed):
     assert min(fitted.slopes) >= 0.3
 
     # On other items, neither it nor a user's shift changes the order that its pooling gives.
-    shifted = shift_calibration(fitted, OWN, task, outputs, patches, labels * (seed % 3 > 0))
+    items = Labelled(task, labels * (seed % 3 > 0), np.arange(len(labels)))
+    shifted, _ = shift_calibration(fitted, OWN, items, *fitted.pool(OWN, patches, outputs))
     labels = np.arange(200) % 4
     others = task, patch_set(200, each), random_outputs(rng, labels, each, skill=1), labels
     for calibration in (fitted, shifted):
@@ -121,12 +124,3 @@ def test_a_stethoscopes_share_of_abnormal_items_does_not_move_the_threshold():
         fit_calibration(OWN, task, outputs, patch_set(4000, 1), labels, stethoscopes).slopes[0]
         == 0.3
     )
-
-
-@pytest.mark.parametrize(("abnormal", "threshold"), [(0, 3 + 1.28), (300, 4)])
-def test_a_shift_finds_the_threshold_of_a_stethoscope_that_sounds_crackly(abnormal, threshold):
-    labels, task = np.repeat([0, 1], [600, abnormal]), TASKS["icbhi/1-1"]
-    odds = np.random.default_rng(0).normal(3 + 2 * labels)
-    given = crackly(odds), patch_set(len(labels), 1), labels
-    shifted = shift_calibration(Calibration(), OWN, task, *given)
-    assert shifted.biases[1] == pytest.approx(-threshold, abs=0.15)

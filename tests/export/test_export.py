@@ -7,6 +7,7 @@ import pytest
 import scipy.signal
 
 from lungjax import devices
+from lungjax.calibration.operating_point import OperatingPoint
 from lungjax.calibration.pooling import Calibration
 from lungjax.cli import main
 from lungjax.config import Patches, Split
@@ -96,9 +97,30 @@ def test_stethonet_answers_and_marks_as_in_jax(exported, samples):
 
 @pytest.mark.parametrize("samples", [0, 1, 9_000])
 def test_silence_gets_finite_numbers(exported, samples):
-    probabilities, marks = exported[1].run(None, {"waveform": np.zeros(samples, np.float32)})
+    probabilities, marks, silent = exported[1].run(None, {"waveform": np.zeros(samples, "f")})
+    assert silent
     assert probabilities.sum() == pytest.approx(1)
     assert np.isfinite(marks).all()
+
+
+@pytest.mark.parametrize(("span", "expected"), [(0, True), (9e-5, True), (2e-4, False)])
+def test_the_file_says_what_predict_calls_silence(exported, span, expected):
+    clip = np.float32(0.25 + span * (np.arange(9_000) % 20 < 10))
+    (silent,) = exported[1].run(["silent"], {"waveform": clip})
+    assert silent == expected == (exported[0].predict(clip, RATE).reason == "silence")
+
+
+def test_the_file_carries_the_threshold(cnn, tmp_path):
+    clips = [sound(samples) for samples in (700, 6_000, 9_000, 40_000)]
+    threshold = np.median([1 - cnn.predict(x, RATE).probabilities["normal"] for x in clips])
+    point = OperatingPoint(float(threshold), "sensitivity", 90.0)
+    model = dataclasses.replace(cnn, operating_points={"icbhi/1-1": point})
+    export(model, tmp_path / "m.onnx")
+    session = onnxruntime.InferenceSession(tmp_path / "m.onnx")
+    assert float(session.get_modelmeta().custom_metadata_map["threshold"]) == threshold
+    flags = [session.run(["abnormal"], {"waveform": x})[0] for x in (*clips, 0 * clips[0])]
+    assert flags == [*(model.predict(x, RATE).label != "normal" for x in clips), False]
+    assert sum(flags) == 2
 
 
 def test_the_file_describes_itself(exported):
@@ -121,7 +143,7 @@ def test_the_command_exports_a_cnn_that_repeats_scales_crops_and_merges(cnn, tmp
     out = tmp_path / "new" / "m.onnx"
     assert main(["export", str(tmp_path / "model"), f"--out={out}", "--task=icbhi/1-2"]) == 0
     session = onnxruntime.InferenceSession(out)
-    assert [output.name for output in session.get_outputs()] == ["probabilities"]
+    assert [output.name for output in session.get_outputs()] == ["probabilities", "silent"]
     for samples in (700, 6_000, 40_000):
         assert_alike(session, cnn, sound(samples), "icbhi/1-2")
 
