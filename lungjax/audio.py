@@ -82,8 +82,11 @@ def is_white_noise(samples: Samples, rate: int) -> bool:
     count = len(samples) // size
     if not count or rate < 3400:
         return False
-    firsts = range(0, count * size, -(-count // 2000) * size)
-    frames = np.array([samples[first : first + size] for first in firsts])
+    if count <= 2000:
+        frames = samples[: count * size].reshape(count, size)
+    else:
+        firsts = range(0, count * size, -(-count // 2000) * size)
+        frames = np.array([samples[first : first + size] for first in firsts])
     power = np.square(np.abs(np.fft.rfft(frames * np.hanning(size)))).sum(axis=0)
     bands = power[5:85].reshape(8, 10).sum(axis=1) + 1e-30
     unevenness = np.log(bands.mean()) - np.log(bands).mean()

@@ -4,6 +4,8 @@ A path is a sequence of breaths that do not overlap. Dynamic programming finds t
 best score.
 """
 
+import itertools
+
 import numpy as np
 
 from lungjax.breathing.rate import phase_turns
@@ -29,18 +31,27 @@ def find_breaths(curves: np.ndarray, hop: float, end: float) -> tuple[Detection,
     turns, strength = phase_turns(curves, hop)
     turns, strength_sums = np.append(0, turns), np.append(0, strength.cumsum())
     # One breath's end and the next one's start may be found a little out of order.
-    before = np.searchsorted(ends, starts + 0.7 * LENGTHS[0] / hop)
-    best, chosen = np.zeros(len(ends) + 1), np.full(len(ends), -1)
-    for k, last in enumerate(ends):
-        near = np.arange(*np.searchsorted(starts, last - np.array(LENGTHS[::-1]) / hop))
-        firsts = starts[near]
-        scores = best[before[near]] + start_scores[near] + inside_sums[last] - inside_sums[firsts]
-        turned = turns[last] - turns[firsts]
-        confidence = (strength_sums[last] - strength_sums[firsts]) / (last - firsts)
-        scores -= TURN_COST * confidence * np.maximum(turned - TURNS[1], TURNS[0] - turned).clip(0)
-        score = scores.max(initial=-np.inf) + end_scores[k] + BREATH_SCORE
-        best[k + 1] = max(best[k], score)
-        chosen[k] = near[scores.argmax()] if score > best[k] else -1
+    before = np.searchsorted(ends, starts + 0.7 * LENGTHS[0] / hop).tolist()
+
+    # Every possible breath, in order of its end. Those of end `k` begin at `offsets[k]`.
+    low, high = (np.searchsorted(starts, ends - length / hop) for length in LENGTHS[::-1])
+    offsets = np.append(0, np.cumsum(high - low))
+    its_end = np.repeat(np.arange(len(ends)), high - low)
+    its_start = np.arange(offsets[-1]) - (offsets[:-1] - low)[its_end]
+    firsts, lasts = starts[its_start], ends[its_end]
+    turned = turns[lasts] - turns[firsts]
+    confidence = (strength_sums[lasts] - strength_sums[firsts]) / (lasts - firsts)
+    scores = BREATH_SCORE + start_scores[its_start] + end_scores[its_end]
+    scores += inside_sums[lasts] - inside_sums[firsts]
+    scores -= TURN_COST * confidence * np.maximum(turned - TURNS[1], TURNS[0] - turned).clip(0)
+
+    best, chosen = [0.0], []
+    for k, (a, b) in enumerate(itertools.pairwise(offsets.tolist())):
+        best.append(best[k])
+        chosen.append(-1)
+        for candidate, score in enumerate(scores[a:b].tolist(), low[k]):
+            if (total := best[before[candidate]] + score) > best[-1]:
+                best[-1], chosen[k] = total, candidate
     breaths, k, limit = [], len(ends) - 1, end
     while k >= 0:
         if chosen[k] < 0:

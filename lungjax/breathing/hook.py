@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -19,14 +20,25 @@ LEAST_SECONDS = 1.0
 """A shorter clip says too little to be rejected."""
 OTHER_SOUNDS = {"heart": "heart sounds", "bowel": "bowel sounds"}
 """The words for a class of the model, where they are not its name."""
-SOUND_SECONDS = 0.3
-"""Crackles and wheezes are averaged over this time, and only the strongest may be shorter."""
+SMOOTHING = {"threshold": 0.3, "half_peak": 0.4}
+"""The seconds over which the probabilities of crackles and wheezes are averaged."""
+SHORTEST = 0.3
+"""Under the rule `threshold`, only the strongest event may last fewer seconds than this."""
 SHARE_OF_PEAK = 0.7
 """A threshold is lowered to this share of a sound's peak, so that a label has its event."""
 
 
 @dataclass(frozen=True)
 class BreathingHook(Hook):
+    """Its defaults are the rules of the models that were saved with no `hook_settings`.
+
+    Attributes:
+        edges: Where a crackle or wheeze event starts and ends: where its probability passes the
+            `threshold`, or where it falls to half of the event's own peak.
+    """
+
+    edges: Literal["threshold", "half_peak"] = "threshold"
+
     event_labels = tuple(FRAME_EVENTS)
 
     def check(self, task: Task) -> None:
@@ -59,7 +71,7 @@ class BreathingHook(Hook):
         lines, label, task = outputs.timelines, outputs.label, outputs.task
         events = list(findings.events) if lines else []
         if lines and task.classes.index(label) in task.abnormal:
-            events += sounds_in(lines, thresholds, label, outputs.hop, outputs.duration)
+            events += sounds_in(lines, thresholds, label, outputs.hop, outputs.duration, self.edges)
         return events
 
 
@@ -77,6 +89,7 @@ def sounds_in(
     label: str,
     hop: float,
     end: float,
+    edges: str = "threshold",
 ) -> list[Detection]:
     """The times that hold the sounds of a prediction's `label`: for each sound, one at least.
 
@@ -86,7 +99,7 @@ def sounds_in(
     """
     named = TRAITS[kind_index(label), :2] if label in KIND_OF else (1, 1)
     curves = {
-        sound: smoothed(lines[sound], SOUND_SECONDS, hop, end)
+        sound: smoothed(lines[sound], SMOOTHING[edges], hop, end)
         for sound, has in zip(("crackle", "wheeze"), named, strict=True)
         if has
     }
@@ -94,8 +107,27 @@ def sounds_in(
     for sound, curve in curves.items():
         peak = curve.max() if label in KIND_OF else strongest
         threshold = min(thresholds.get(sound, 0.5), SHARE_OF_PEAK * peak)
-        for a, b in true_runs(curve >= threshold):
-            if (b - a) * hop >= SOUND_SECONDS or curve[a:b].max() == peak:
-                start, stop = round(a * hop, 3), min(round(b * hop, 3), end)
-                events.append(Detection(start, stop, sound, float(lines[sound][a:b].mean())))
+        if edges == "half_peak":
+            runs = _around_peaks(curve, threshold)
+        else:
+            runs = true_runs(curve >= threshold)
+            runs = [[a, b] for a, b in runs if (b - a) * hop >= SHORTEST or peak in curve[a:b]]
+        for a, b in runs:
+            start, stop = round(a * hop, 3), min(round(b * hop, 3), end)
+            events.append(Detection(start, stop, sound, float(lines[sound][a:b].mean())))
     return events
+
+
+def _around_peaks(curve: np.ndarray, threshold: float) -> list[list[int]]:
+    """For each peak from `threshold` up, its first frame and the frame after its last.
+
+    A peak reaches as far as the curve stays at half its height. If that takes in a higher peak, it
+    is only that one's shoulder.
+    """
+    padded, runs = np.concatenate([[-1], curve, [-1]]), []
+    for top in np.flatnonzero((curve >= threshold) & (curve > padded[:-2]) & (curve >= padded[2:])):
+        low = np.flatnonzero(padded < curve[top] / 2) - 1
+        before, after = low[np.searchsorted(low, top) - 1 :][:2].tolist()
+        if before + 1 + curve[before + 1 : after].argmax() == top:
+            runs.append([before + 1, after])
+    return runs

@@ -10,17 +10,22 @@ import numpy as np
 from lungjax.tasks import Task
 from lungjax.tasks.sounds import findings
 
-SEARCH_COST = 0.5
-"""An episode that is one n-th of a recording needs log-odds of this times log(n), in sum."""
+BONUS = 0.5
+"""Is added to the log-odds of a stretch that has the finding, so that several in a row count."""
+COST, COSTS = 1.0, {"wheezes": 0.6}
+"""An episode that is one n-th of a recording needs evidence of this times log(n), in sum.
+
+Wheezes need less, because a normal stretch is mistaken for them much less often than for crackles.
+"""
 EPSILON = 1e-6
 
 
-def episodes(evidence: np.ndarray) -> np.ndarray:
+def episodes(evidence: np.ndarray, cost: float) -> np.ndarray:
     """Which of `[stretches]` log-odds lie in the runs whose sums, less their costs, are best."""
     count, sums = len(evidence), np.append(0, evidence.cumsum())
     best, firsts = np.zeros(count + 1), np.zeros(count + 1, int)
     for end in range(1, count + 1):
-        costs = SEARCH_COST * np.log(count / np.arange(end, 0, -1))
+        costs = cost * np.log(count / np.arange(end, 0, -1))
         scores = best[:end] + sums[end] - sums[:end] - costs
         best[end] = max(best[end - 1], scores.max())
         firsts[end] = scores.argmax() if best[end] > best[end - 1] else end
@@ -43,14 +48,15 @@ def decide(
         probabilities: `[stretches, classes]`.
         classes: `[stretches]`: the class of each, judged alone.
     """
-    masks = list(findings(task.classes).values()) or np.eye(len(task.classes))[task.abnormal]
-    has = np.array([mask for mask in masks if mask.any()], bool)  # [findings, classes]
+    each_class = {task.classes[k]: np.arange(len(task.classes)) == k for k in task.abnormal}
+    masks = {name: x for name, x in (findings(task.classes) or each_class).items() if x.any()}
+    has = np.array(list(masks.values()))  # [findings, classes]
     logs, alone = np.log(probabilities + EPSILON), has[:, classes]
     kept, odds = np.zeros_like(alone), np.zeros(len(has))
-    for k, mask in enumerate(has):
+    for k, (name, mask) in enumerate(masks.items()):
         evidence = logs[:, mask].max(axis=1) - logs[:, ~mask].max(axis=1)
         evidence = np.where(alone[k], evidence.clip(EPSILON), evidence.clip(None, -EPSILON))
-        kept[k] = episodes(evidence) & alone[k]
+        kept[k] = episodes(evidence + BONUS * alone[k], COSTS.get(name, COST)) & alone[k]
         odds[k] = evidence[kept[k]].mean() if kept[k].any() else min(evidence.mean(), -EPSILON)
 
     # Classes with the same findings, such as normal and poor quality, keep their mean proportions.
