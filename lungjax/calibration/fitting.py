@@ -1,6 +1,7 @@
 """Fits calibrations on patients that the network was not trained on."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,9 @@ from lungjax.tasks.sounds import TRAITS, findings
 
 POWERS = (1.0, 2.0, 4.0)
 PRIOR = 1.0
-"""How strongly, in items, a calibration is held to the one that changes nothing."""
+"""How strongly, in items, the first calibration is held to the one that changes nothing."""
+PRIOR_PATIENTS = 3.0
+"""How strongly, in patients, every other task's calibration is held to the first."""
 SLOPES, FREE = (0.3, 2.5), (-np.inf, np.inf)
 """The bounds of a slope, which can neither invert a detector nor flatten it, and of an offset."""
 LEAST_PATIENTS = 20
@@ -36,11 +39,14 @@ def fit_calibrations(
         labels = dataset.labels_in(task, items)
         if not len(rows := np.flatnonzero(labels != UNLABELLED)):
             continue
-        if not calibrations or len(set(dataset.patients[items[rows]])) >= LEAST_PATIENTS:
-            fitted = fit_calibration(own, task, probabilities, patches, labels, stethoscopes)
-            # A slope at its bound would all but silence a sound. The first calibration then serves.
-            if not calibrations or min(fitted.slopes[:2]) > SLOPES[0]:
-                calibrations[task.name] = fitted
+        given = own, task, probabilities, patches, labels, stethoscopes
+        patients = len(set(dataset.patients[items[rows]]))
+        if not calibrations:
+            calibrations[task.name] = fit_calibration(*given)
+        elif patients >= LEAST_PATIENTS:
+            # One patient's items are alike, so a task's evidence goes by its number of patients.
+            first, strength = next(iter(calibrations.values())), len(rows) / patients
+            calibrations[task.name] = fit_calibration(*given, first, PRIOR_PATIENTS * strength)
         calibration = calibrations.get(task.name) or next(iter(calibrations.values()))
         predicted = own.predict_classes(task, probabilities, patches, calibration)
         scores.append(task.scores(confusion(task, labels[rows], predicted[rows]))[0])
@@ -55,6 +61,8 @@ def fit_calibration(
     patches: PatchIndex,
     labels: np.ndarray,
     stethoscopes: np.ndarray | None = None,
+    prior: Calibration | None = None,
+    strength: float = PRIOR,
 ) -> Calibration:
     """The likeliest calibration if each stethoscope had as many abnormal items as normal ones.
 
@@ -66,6 +74,8 @@ def fit_calibration(
     Args:
         labels: `[items]` classes of `task`; `UNLABELLED` for the items that it does not classify.
         stethoscopes: `[items]` names.
+        prior: What the slopes and offsets are held to, with a `strength` in items. By default, the
+            calibration that changes nothing.
     """
     rows = np.flatnonzero(labels != UNLABELLED)
     labels = labels[rows]
@@ -77,7 +87,7 @@ def fit_calibration(
         least = aurocs if least is None else least
         if (aurocs >= least).all():
             loss = _loss(own, task, odds, shares, labels, weights)
-            fitted = _fit(Calibration(power), loss, [SLOPES] * 3 + [FREE] * 3)
+            fitted = _fit(replace(prior or Calibration(), power=power), strength, loss)
             right = fitted.apply(own, task, odds, shares).argmax(axis=1) == labels
             fits.append((weights @ right, fitted))
     return max(fits, key=lambda each: each[0])[1]
@@ -114,21 +124,18 @@ def _loss(
     return loss
 
 
-def _fit(
-    start: Calibration, loss: Callable[[Calibration], float], bounds: list[tuple]
-) -> Calibration:
-    """The best three factors on the slopes of `start`, and three offsets, within their `bounds`."""
+def _fit(prior: Calibration, strength: float, loss: Callable[[Calibration], float]) -> Calibration:
+    """The best slope and offset for each of the three traits."""
     import scipy.optimize
 
-    def changed(x: np.ndarray) -> Calibration:
-        slopes, biases = x[:3] * start.slopes, TRAITS @ x[3:] + start.biases
-        return Calibration(start.power, tuple(slopes.tolist()), tuple(biases.tolist()))
+    def calibration(x: np.ndarray) -> Calibration:
+        return Calibration(prior.power, tuple(x[:3].tolist()), tuple((TRAITS @ x[3:]).tolist()))
 
-    same = np.repeat([1.0, 0.0], 3)
+    start = np.concatenate([prior.slopes, np.linalg.lstsq(TRAITS, prior.biases)[0]])
     best = scipy.optimize.minimize(
-        lambda x: PRIOR * np.square(x - same).sum() + loss(changed(x)),
-        same.clip(*np.transpose(bounds)),
+        lambda x: strength * np.square(x - start).sum() + loss(calibration(x)),
+        start,
         method="L-BFGS-B",
-        bounds=bounds,
+        bounds=[SLOPES] * 3 + [FREE] * 3,
     )
-    return changed(best.x.round(4))
+    return calibration(best.x.round(4))
