@@ -14,8 +14,6 @@ from lungjax.settings import require
 from lungjax.tasks import Task
 from lungjax.tasks.sounds import FRAME_EVENTS, KIND_OF, TRAITS, kind_index
 
-LEAST_PROBABILITY = 0.3
-"""A sound is rejected if the probability that it holds breathing is under this."""
 LEAST_SECONDS = 1.0
 """A shorter clip says too little to be rejected."""
 OTHER_SOUNDS = {"heart": "heart sounds", "bowel": "bowel sounds"}
@@ -35,13 +33,19 @@ class BreathingHook(Hook):
     Attributes:
         edges: Where a crackle or wheeze event starts and ends: where its probability passes the
             `threshold`, or where it falls to half of the event's own peak.
+        least_probability: A sound is rejected if its probability of breathing is under this.
     """
 
     edges: Literal["threshold", "half_peak"] = "threshold"
+    least_probability: float = 0.3
 
     event_labels = tuple(FRAME_EVENTS)
 
     def check(self, task: Task) -> None:
+        require(
+            0 <= self.least_probability < 1,
+            "hook_settings.least_probability must be 0 or more, and under 1.",
+        )
         require(
             set(task.frame_labels) == set(FRAME_EVENTS),
             f"A model of breathing needs a task with the frame labels {', '.join(FRAME_EVENTS)}. "
@@ -50,7 +54,7 @@ class BreathingHook(Hook):
 
     def examine(self, outputs: SoundOutputs, features: np.ndarray) -> Findings:
         probabilities, hop, duration = outputs.probabilities, outputs.hop, outputs.duration
-        if probabilities["breathing"] < LEAST_PROBABILITY and duration >= LEAST_SECONDS:
+        if probabilities["breathing"] < self.least_probability and duration >= LEAST_SECONDS:
             likeliest = max(outputs.task.classes[1:], key=probabilities.__getitem__)
             sound = OTHER_SOUNDS.get(likeliest, likeliest)
             return Findings(reason=f"no breathing found; most like {sound}")

@@ -8,6 +8,7 @@ from lungjax.features.base import FLOOR
 from lungjax.models.base import Model, Outputs
 from lungjax.models.checks import check_rates, check_sizes
 from lungjax.models.layers import BatchNorm, Conv, Dropout, max_pool
+from lungjax.models.layers.envelopes import envelope_statistics
 from lungjax.settings import require
 
 
@@ -21,6 +22,8 @@ class BreathNet(Model):
         hidden: The size of each step of the sequence, which has one for two frames.
         dilations: Of the residual convolutions, in steps.
         dynamic_range_db: It ignores what lies more than this under the patch's peak.
+        rejection_units: If not 0, the classes come from two dense layers of this size. They also
+            see `envelope_statistics`, and can be trained while the rest is frozen.
     """
 
     channels: int = 8
@@ -29,12 +32,14 @@ class BreathNet(Model):
     dropout: float = 0.1
     dynamic_range_db: float = 70.0
     frame_labels: tuple[str, ...] = ("breath",)
+    rejection_units: int = 0
 
     frame_layers = ("*/frames/*",)
 
     def __post_init__(self) -> None:
         check_sizes(channels=self.channels, hidden=self.hidden, dilations=self.dilations)
         check_rates(dropout=self.dropout)
+        require(self.rejection_units >= 0, "model.rejection_units must not be negative.")
         super().__post_init__()
 
     @nn.compact
@@ -45,7 +50,7 @@ class BreathNet(Model):
         before = loud @ jnp.triu(jnp.ones((frames, frames)))
         sounding = ((before > 0) & (before - loud < before[:, -1:]))[:, None, :, None]
         x = jnp.maximum(x, x.max((1, 2, 3), keepdims=True) - self.dynamic_range_db)
-        count = jnp.maximum(sounding.sum(2, keepdims=True), 1)
+        decibels, count = x[..., 0], jnp.maximum(sounding.sum(2, keepdims=True), 1)
         x = jnp.arcsinh((x - (x * sounding).sum(2, keepdims=True) / count) / 6) * sounding
         mask = sounding.reshape(batch, -1, 2, 1).mean(2)
 
@@ -60,12 +65,26 @@ class BreathNet(Model):
             near = jnp.concatenate([padded[:, : -2 * reach], steps, padded[:, 2 * reach :]], axis=2)
             steps += Dropout(self.dropout)(self._layer(near, train), train) * mask
 
-        embedding = self._layer(steps, train, 2)
-        embedding = (embedding * mask).sum(1) / jnp.maximum(mask.sum(1), 1)
-        logits = nn.Dense(self.classes, name="head")(embedding)
+        wide = self._layer(steps, train, 2) * mask
+        hidden = embedding = wide.sum(1) / jnp.maximum(mask.sum(1), 1)
+        if self.rejection_units:
+            statistics = envelope_statistics(decibels, sounding[..., 0].astype(jnp.float32))
+            pooled = jnp.sqrt(jnp.concatenate([embedding, wide.max(1)], axis=1) + 0.01)
+            embedding = jnp.concatenate([statistics, pooled], axis=1)
+            hidden = _Rejection(self.rejection_units, name="rejection_head")(embedding, train)
+        logits = nn.Dense(self.classes, name="head")(hidden)
         in_time = nn.Dense(len(self.frame_labels), name="frames")(steps).repeat(2, axis=1)
         return Outputs(nn.softmax(logits), {"main": logits}, {"embedding": embedding}, in_time)
 
     def _layer(self, x: jax.Array, train: bool, times: int = 1) -> jax.Array:
         x = nn.Dense(times * self.scaled(self.hidden), use_bias=False, dtype=self.dtype)(x)
         return nn.relu(BatchNorm()(x, train))
+
+
+class _Rejection(nn.Module):
+    units: int
+
+    @nn.compact
+    def __call__(self, x: jax.Array, train: bool) -> jax.Array:
+        x = Dropout(0.2)(BatchNorm()(x, train), train)
+        return nn.relu(nn.Dense(self.units)(nn.relu(nn.Dense(self.units)(x))))

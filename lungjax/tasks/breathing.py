@@ -10,10 +10,12 @@ from lungjax.tasks.base import Task
 from lungjax.tasks.items import Item, Waveform
 from lungjax.tasks.joint import OUR_SPLITS
 from lungjax.tasks.sounds import FRAME_EVENTS
+from tfds_builders.other_sounds import KINDS
+from tfds_builders.other_sounds import NAME as OTHER
 from tfds_builders.records import Recording
 
 CLASSES = ("breathing", "heart", "bowel", "speech", "music", "noise")
-"""A corpus has only the first. The augmentation `other_sounds` makes the others."""
+"""A corpus of lungs has only the first. The augmentation `other_sounds` makes them all."""
 CURVES = ("breath", "start", "end", "cosine", "sine")
 """Being inside a breath, being near its start and its end, and the phase of the cycle."""
 NEAR = 0.12
@@ -42,7 +44,7 @@ def breath_targets(breaths: np.ndarray, times: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class BreathingTask(Task):
-    """Every whole recording is breathing, and every annotated event is a breath."""
+    """A recording is breathing unless its label is another class. Its events are breaths."""
 
     frame_labels: Mapping[str, tuple[str, ...]] = field(
         default_factory=lambda: dict.fromkeys(CURVES, ()) | {"breath": FRAME_EVENTS["breath"]},
@@ -52,10 +54,13 @@ class BreathingTask(Task):
     needs = "learns from the breaths timed in a corpus"
 
     def can_use(self, corpora: Collection[str]) -> bool:
-        return bool(set(self.corpora) & set(corpora))
+        """Any one corpus of lungs will do, but nothing can stand in for the other sounds."""
+        found = set(self.corpora) & set(corpora)
+        return bool(found - {OTHER}) and (OTHER in found or OTHER not in self.corpora)
 
     def spans(self, recording: Recording, waveform: Waveform) -> list[tuple[float, float, str]]:
-        return [(0.0, waveform.duration, self.classes[0])]
+        label = recording.label if recording.label in self.classes else self.classes[0]
+        return [(0.0, waveform.duration, label)]
 
     def split(self, recording: Recording) -> str:
         return OUR_SPLITS.get(recording.corpus, super().split)(recording)
@@ -65,8 +70,8 @@ class BreathingTask(Task):
         return breath_targets(breaths, times) * item.timed
 
 
+_LUNGS = ("icbhi", "sprsound", "kauh")
 TASKS = (
-    BreathingTask(
-        "breathing", ("icbhi", "sprsound", "kauh"), "recording", CLASSES, skipped=("Poor Quality",)
-    ),
+    BreathingTask("breathing", _LUNGS, "recording", CLASSES, skipped=("Poor Quality",)),
+    BreathingTask("rejection", (*_LUNGS, OTHER), "recording", KINDS, skipped=("Poor Quality",)),
 )

@@ -66,13 +66,16 @@ def other_sounds(
     chance: float = 0.5,
     count: int = 150,
 ) -> Batch:
-    """For the task `breathing`: puts a synthetic sound of any class in the place of a patch.
+    """For `breathing` and `rejection`: puts a synthetic sound in the place of a patch.
 
     It lies on a steady noise with the spectrum of that patch's quiet moments, and often on
     the real rumble of its lowest bands. Synthetic breathing is among the sounds, so neither a
     stethoscope nor being synthetic gives the class away.
     """
-    require(classes == CLASSES, "augmentations.other_sounds needs the task breathing.")
+    require(
+        classes[: len(CLASSES)] == CLASSES,
+        "augmentations.other_sounds needs the task breathing or rejection.",
+    )
     x, keys = batch.patches, jax.random.split(key, 6)
     kinds = (*CLASSES, "breathing", "heart", "heart", "noise")
     sounds, kind, frames = _drawn(keys[0], x, kinds, count, features)
