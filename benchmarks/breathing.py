@@ -3,21 +3,22 @@
     python -m benchmarks.breathing --data=PATH [--model=MODEL] [--others DIR...]
 
 The true rate is 60 over the median length of a recording's annotated cycles, which ICBHI has.
+RespiratoryDatabase@TR, among the other sounds, has none, but recorded both sides at once.
 `--others` are folders of sounds without breathing.
 """
 
 import argparse
+import re
 from pathlib import Path
 
 import numpy as np
 
 import lungjax
+from benchmarks.held_out import held_out
 from lungjax import audio
-from lungjax.data.corpora import find_corpora, open_corpus
 from lungjax.inference.bundled import DEFAULT
 from lungjax.inference.predict import Prediction
-from lungjax.io.storage.cache import cache_dir
-from lungjax.tasks.joint import OUR_SPLITS
+from tfds_builders.other_sounds import NAME as OTHER
 
 TOLERANCE = 3.0
 
@@ -34,11 +35,8 @@ def main() -> None:
     parser.add_argument("--others", type=Path, nargs="*", default=[])
     args = parser.parse_args()
     model = lungjax.load(args.model)
-    for name in find_corpora(args.data, cache_dir()):
-        corpus = open_corpus(name, args.data, cache_dir())
-        split_of = OUR_SPLITS.get(name, lambda recording: recording.split)
-        tests = [r for r in corpus.recordings if r.has_audio and split_of(r) != "train"]
-        tests = [r for r in tests if r.label != "Poor Quality"]
+    for name, (corpus, tests) in held_out(args.data).items():
+        tests = [r for r in tests if name != OTHER or r.label == "breathing"]
         found = [model.predict(*corpus.samples(r.name)) for r in tests]
         print(f"{name}, test recordings: {rejected(found)}", flush=True)
         clips = []
@@ -54,6 +52,14 @@ def main() -> None:
             print(
                 f"{name}, rates within {TOLERANCE:g} a minute: "
                 f"{100 * np.mean(errors <= TOLERANCE):.1f}%, with {np.isnan(errors).sum()} null"
+            )
+        rates = {r.name: each.breaths_per_minute for r, each in zip(tests, found, strict=True)}
+        sides = ((n, n.replace("_L", "_R")) for n in rates if re.search(r"_L\d\.\w+$", n))
+        if pairs := [(rates[left], rates[right]) for left, right in sides if right in rates]:
+            gaps = abs(np.diff(np.array(pairs, float)))
+            print(
+                f"{name}, {len(pairs)} pairs of rates agree within {TOLERANCE:g} a minute: "
+                f"{100 * np.mean(gaps <= TOLERANCE):.1f}%, with {np.isnan(gaps).sum()} null"
             )
     for folder in args.others:
         print(f"{folder}: {rejected(lungjax.predict(folder, model))}")

@@ -1,4 +1,4 @@
-"""How time and memory grow with ten times the input, on synthetic sound. Linux only.
+"""How time and memory grow with the input, on synthetic sound. Linux only.
 
     python -m benchmarks.growth [prepare] [wav] [aac]
 
@@ -26,7 +26,7 @@ from tfds_builders.demo import write_demo
 RATE = 44_100
 PREPARE = """
 import sys
-from lungjax.cli.process import tune_process
+from lungjax.runtime.process import tune_process
 tune_process()
 from lungjax.config_files import load_config, resolve
 from lungjax.data.dataset import load_dataset
@@ -54,7 +54,9 @@ def measure(title: str, *arguments: object) -> None:
 
 
 def write_wav(path: Path, samples: np.ndarray, times: int) -> None:
-    soundfile.write(path, np.tile(samples, times), RATE)
+    with soundfile.SoundFile(path, "w", RATE, 1) as file:
+        for _ in range(times):
+            file.write(samples)
 
 
 def write_aac(path: Path, samples: np.ndarray, times: int) -> None:
@@ -81,7 +83,7 @@ def predict(file: Path, write: Callable[[Path, np.ndarray, int], None]) -> None:
     corpus = write_demo(file.parent / "demo", patients=4, corpora=("icbhi",))
     sound, rate = soundfile.read(min(corpus.rglob("*.wav")), dtype="int16")
     minute = np.resize(soxr.resample(sound, rate, RATE), 60 * RATE)
-    for minutes in (6, 60):
+    for minutes in (60, 720):
         write(file, minute, minutes)
         measure(f"Predicting {minutes} minutes of {file.suffix}", "run.py", "predict", file)
 

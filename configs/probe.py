@@ -16,7 +16,7 @@ def get_config() -> ConfigDict:
         task="icbhi/1-1",
         split=dict(validation_share=0.0),
         features=dict(
-            encoder="stethonet-v2",
+            encoder="stethonet",
             layers=(),
             pooling=("mean", "max"),
             high_pass=100.0,  # Heart sounds and rumble would otherwise set the level.

@@ -17,7 +17,7 @@ def get_config() -> Sweep:
     return sweep(
         config="probe",
         overrides={
-            "features.encoder": "stethonet-v2",
+            "features.encoder": "stethonet",
             "features.cache_layers": sorted({layer for each in CANDIDATES for layer in each}),
             "split.folds": 3,
         },

@@ -15,7 +15,6 @@ def get_config() -> Sweep:
         overrides={
             "features.encoder": "openai/whisper-tiny",
             "features.pad": False,
-            "features.precision": "bfloat16",
             "features.cache_layers": sorted({layer for each in CANDIDATES for layer in each}),
             "split.folds": 3,
         },

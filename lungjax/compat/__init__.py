@@ -26,7 +26,10 @@ ORDERED = "augmentations_in_order"
 RELEASED_PRESETS = "_released_presets"
 """Where a config keeps the presets under which a run of an earlier release began."""
 
-_REPLACED_MODELS = {("stethonet", "d9494030298ddc47"): "stethonet-v1"}
+_REPLACED_MODELS = {
+    ("stethonet", "d9494030298ddc47"): "stethonet-v1",
+    ("stethonet", "07cebcd4c1f2fd37"): "stethonet-v2",
+}
 """By the name and the fingerprint that a run started from: what that model is called now."""
 
 HOOK_ARRAYS = "breathing/"
@@ -91,6 +94,8 @@ def config_of(record: Settings) -> Settings:
 
     config = record["config"] if ORDERED in record else _each_stage(record["config"], sort)
     config = stored_settings(config)
+    if is_released(record) and config.get("breathing") == "stethonet":
+        config = config | {"breathing": "stethonet-v2"}
     start = config.get("start"), record.get("fingerprints", {}).get("start")
     return config | {"start": _REPLACED_MODELS[start]} if start in _REPLACED_MODELS else config
 

@@ -91,3 +91,12 @@ def test_a_label_always_has_an_event_for_each_of_its_sounds(frames, height):
     found = sounds_in({"crackle": line, "wheeze": line}, {}, "both", HOP, frames * HOP)
     assert {event.label for event in found} == {"crackle", "wheeze"}
     assert all(0 <= event.start < event.end <= frames * HOP for event in found)
+
+
+def test_an_event_ends_at_half_of_its_own_peak():
+    """Two triangles with bases of 2 s, and a bump under the threshold."""
+    times = np.arange(0, 10, 0.01)
+    line = np.interp(times, [1, 2, 3, 4, 5, 6, 7, 8, 9], [0, 1, 0, 0, 0.5, 0, 0, 0.2, 0])
+    found = sounds_in({"wheeze": line}, {"wheeze": 0.4}, "wheeze", 0.01, 10, "half_peak")
+    spans = [(event.start, event.end) for event in found]
+    np.testing.assert_allclose(spans, [(1.45, 2.55), (4.45, 5.55)], atol=0.03)

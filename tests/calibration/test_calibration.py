@@ -8,15 +8,17 @@ from lungjax.data.patches import PatchSet
 from lungjax.tasks import TASKS
 from tfds_builders.records import Recording
 
+EVENTS = ("Normal", "Fine Crackle", "Wheeze")
+
 
 def fitted(patients, skill):
-    """The calibrations, if ICBHI's 600 cycles are ranked with `skill`, and SPRSound's events well."""
+    """The calibrations, if ICBHI's cycles are ranked with `skill`, and SPRSound's events well."""
     task, rows, rng = TASKS["sounds"], np.arange(3000), np.random.default_rng(0)
     labels, cycles = rows % 3, rows < 600
     items = [
         Item(Recording("icbhi", "r"), f"p{i % patients}", 0, 1, "cycle", task.classes[labels[i]])
         if cycles[i]
-        else Item(Recording("sprsound", "r"), f"q{i}", 0, 1, "event", task.classes[labels[i]])
+        else Item(Recording("sprsound", "r"), f"q{i}", 0, 1, "event", EVENTS[labels[i]])
         for i in rows
     ]
     logits = rng.normal(0, 2, (3000, 5)) + np.where(cycles, skill, 6)[:, None] * np.eye(5)[labels]

@@ -138,3 +138,26 @@ def test_the_card_has_the_shipped_models_figures(corpora):
     for result in (r for r in found if r["split"] == "test"):
         row = re.search(rf"^\| `{result['task']}` \| ([\d.]+)", card.read_text(), re.M)
         assert float(row[1]) == pytest.approx(result["score"], abs=0.25)
+
+
+def test_a_pause_and_a_heart_do_not_spoil_the_rest(model, command, tmp_path):
+    parts = [breathing(seconds=48), np.zeros(4000 * 32), heartbeat(32), breathing(0.5, 48)]
+    soundfile.write(tmp_path / "a.wav", np.concatenate(parts), 4000, "FLOAT")
+    (found,) = json.loads(command("predict", tmp_path / "a.wav", "--format=json")[1])
+    labels = [each["label"] for each in found["stretches"]]
+    assert labels == ["normal"] * 3 + ["no usable signal"] * 4 + ["wheeze"] * 3
+    assert (found["label"], found["usable_duration"]) == ("wheeze", 96)
+    assert found["breaths_per_minute"] == pytest.approx(20, abs=1)
+    assert found["shares"] == pytest.approx({"crackle": 0, "wheeze": 16 * 0.8 / 96}, abs=0.03)
+    assert not [e for e in found["events"] if 48.1 < e["start"] < 111.9]
+
+
+def test_a_streamed_file_gets_the_answer_of_its_samples(model, tmp_path, monkeypatch):
+    samples = np.concatenate([np.tile(breathing(), 30), breathing(0.5, 60)]).astype(np.float32)
+    soundfile.write(tmp_path / "a.wav", samples, 4000, "FLOAT")
+    expected = model.predict(samples, 4000)
+    monkeypatch.setattr("lungjax.audio.IN_MEMORY", 1000)
+    found = model.predict(tmp_path / "a.wav")
+    assert found.probabilities == pytest.approx(expected.probabilities, abs=1e-4)
+    spans = [[(e.start, e.end) for e in each.events] for each in (found, expected)]
+    np.testing.assert_allclose(*spans, atol=0.02)

@@ -79,11 +79,15 @@ def test_a_stopped_sweep_keeps_the_recipe_that_it_began_with(command, config, mo
     assert again[0] == 0 and "takes today's" not in again[2]
 
 
-def test_a_run_that_began_from_the_first_stethonet_goes_on_from_it():
-    short = {"init_from": "stethonet-v1", "steps": 2, "batch_size": 2}
+@pytest.mark.parametrize(
+    ("name", "weights"),
+    [("stethonet-v1", "d9494030298ddc47"), ("stethonet-v2", "07cebcd4c1f2fd37")],
+)
+def test_a_run_that_began_from_an_earlier_stethonet_goes_on_from_it(name, weights):
+    short = {"init_from": name, "steps": 2, "batch_size": 2}
     short |= {"split.protocol": "random_holdout"}
     before = lungjax.train("finetune", "old", "own/labels.csv", overrides=short)
     file = Path("old/config.json")
-    assert json.loads(file.read_text())["fingerprints"]["start"] == "d9494030298ddc47"
-    file.write_text(file.read_text().replace("stethonet-v1", "stethonet"))
+    assert json.loads(file.read_text())["fingerprints"]["start"] == weights
+    file.write_text(file.read_text().replace(name, "stethonet"))
     assert lungjax.train(file, "old", "own/labels.csv") == before

@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 import lungjax
+from lungjax import compat
 from lungjax.training.reuse import one_system
 from tests.release import record
 
@@ -40,7 +41,16 @@ def assert_predicts_as(model, name):
     "model", [m if "stored" in m else pytest.param(m, marks=slow) for m in EXPECTED["predictions"]]
 )
 def test_a_model_predicts_as_it_did(model):
-    assert_predicts_as(model, model)
+    """That release's default model has been replaced, and lives on under a new name."""
+    assert_predicts_as("stethonet-v2" if model == "stethonet" else model, model)
+
+
+def test_a_run_keeps_the_breathing_network_that_it_began_with():
+    stored = json.loads(Path("stored/joint/config.json").read_text())
+    stored["config"]["breathing"] = "stethonet"
+    assert compat.config_of(stored)["breathing"] == "stethonet-v2"
+    stored["config"]["freeze_statistics"] = True  # As a later run says.
+    assert compat.config_of(stored)["breathing"] == "stethonet"
 
 
 @pytest.mark.parametrize(

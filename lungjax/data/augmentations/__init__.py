@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 from lungjax.data.augmentations.added_sounds import added_sounds
 from lungjax.data.augmentations.basic import mixup, shift, spec_augment, stethoscope, tempo
+from lungjax.data.augmentations.editing import loop, recorder
 from lungjax.data.augmentations.mixing import concatenate, freq_mixstyle, patch_mix, two_views
 from lungjax.data.augmentations.other_sounds import distractors, other_sounds
-from lungjax.data.augmentations.editing import loop, recorder
 from lungjax.data.batch import Batch
 
 AUGMENTATIONS: dict[str, Callable[..., Batch]] = {
