@@ -30,7 +30,7 @@ def get_config() -> ConfigDict:
         model=dict(name="breath_net", rejection_units=128),
         sampler=dict(name="by_device", power=0.4),
         augmentations=dict(
-            other_sounds=dict(chance=0.25, count=300),
+            other_sounds=dict(chance=0.27, count=300, textbook=True),
             tempo=dict(slowest=0.6, fastest=1.35, cut=0.15),
             loop={},
             distractors=dict(

@@ -20,8 +20,10 @@ def recorder(key: jax.Array, batch: Batch, *, chance: float = 0.3) -> Batch:
     Args:
         chance: The probability of each of these five, apart from the others.
     """
-    x, keys = batch.patches, jax.random.split(key)
+    x, keys = jnp.moveaxis(batch.patches, 3, 1), jax.random.split(key)  # Faster, with frames last.
     draws = iter(jax.random.uniform(keys[0], (16, len(x), 1, 1, 1)))
+    grain = jnp.log(jax.random.exponential(keys[1], (2, *x.shape[1:])).mean(0) + 1e-6) / _NEPERS
+    sounding, bands = (x > FLOOR).any(2, keepdims=True), jnp.linspace(0, 1, x.shape[2])[:, None]
 
     def between(low: float, high: float) -> jax.Array:
         return low + (high - low) * next(draws)
@@ -30,22 +32,19 @@ def recorder(key: jax.Array, batch: Batch, *, chance: float = 0.3) -> Batch:
         return change * (next(draws) < chance)
 
     def mean(values: jax.Array) -> jax.Array:
-        return (values * sounding).sum(2, keepdims=True) / sounding.sum(2, keepdims=True).clip(1)
+        return (values * sounding).sum(3, keepdims=True) / sounding.sum(3, keepdims=True).clip(1)
 
-    sounding = (x > FLOOR).any(1, keepdims=True)
-    bands = jnp.linspace(0, 1, x.shape[1])[:, None, None]
     y = x - perhaps((between(0, 0.3) - bands).clip(0) * between(100, 500))
     y -= perhaps((bands - between(0.3, 0.9)).clip(0) * between(50, 400))
-    grain = jnp.log(jax.random.exponential(keys[1], (2, *x.shape[1:])).mean(0)) / _NEPERS
     hiss = y.max((1, 2, 3), keepdims=True) + grain + between(-30, 0) * bands
     hiss += perhaps(between(25, 40)) - between(65, 95)
-    y = jnp.logaddexp(y * _NEPERS, hiss * _NEPERS) / _NEPERS
+    y = jnp.log(jnp.exp(y * _NEPERS) + jnp.exp(hiss * _NEPERS)) / _NEPERS
     gate = jax.nn.sigmoid((mean(y) + between(-3, 6) - y) / 3)
     y -= perhaps(between(5, 30) * gate)
-    loudness = jax.nn.logsumexp(y * _NEPERS, axis=1, keepdims=True) / _NEPERS
+    loudness = jnp.log(jnp.exp(y * _NEPERS).sum(2, keepdims=True)) / _NEPERS
     y += perhaps(between(-0.7, 0.4) * (loudness - mean(loudness)))
     y -= y.max((1, 2, 3), keepdims=True)
-    return batch.replace(patches=jnp.where(sounding, y.clip(FLOOR + 2), FLOOR))
+    return batch.replace(patches=jnp.moveaxis(jnp.where(sounding, y.clip(FLOOR + 2), FLOOR), 1, 3))
 
 
 @declare(needs=["decibels"])

@@ -65,19 +65,23 @@ def other_sounds(
     classes: tuple[str, ...],
     chance: float = 0.5,
     count: int = 150,
+    textbook: bool = False,
 ) -> Batch:
     """For `breathing` and `rejection`: puts a synthetic sound in the place of a patch.
 
     It lies on a steady noise with the spectrum of that patch's quiet moments, and often on
     the real rumble of its lowest bands. Synthetic breathing is among the sounds, so neither a
     stethoscope nor being synthetic gives the class away.
+
+    Args:
+        textbook: Whether to add breathing with very loud wheezes, which a corpus rarely has.
     """
     require(
         classes[: len(CLASSES)] == CLASSES,
         "augmentations.other_sounds needs the task breathing or rejection.",
     )
     x, keys = batch.patches, jax.random.split(key, 6)
-    kinds = (*CLASSES, "breathing", "heart", "heart", "noise")
+    kinds = (*CLASSES, "breathing", "heart", "heart", "noise", *["textbook"] * textbook)
     sounds, kind, frames = _drawn(keys[0], x, kinds, count, features)
     hiss, _, _ = _drawn(keys[1], x, ("hiss",), count // 10 + 1, features)
     sounding = x > FLOOR
@@ -90,7 +94,8 @@ def other_sounds(
     lowest = jax.random.bernoulli(keys[5], 0.6, _rows(x)) & (bands < 0.06) & sounding
     made = _sum(jnp.where(lowest, x, floor) - above, sounds + _level(floor) - _level(sounds))
     made += above / 2
-    targets = jnp.eye(len(classes))[jnp.array([classes.index(name) for name in kinds])[kind]]
+    labels = [0 if name in synthesis.BREATHING else classes.index(name) for name in kinds]
+    targets = jnp.eye(len(classes))[jnp.array(labels)[kind]]
     new = batch.replace(patches=made.clip(FLOOR + 2), targets=targets, frame_targets=frames)
     replaced = jax.random.bernoulli(keys[4], chance, (len(x),))
     return jax.tree.map(lambda new, old: jax.vmap(jnp.where)(replaced, new, old), new, batch)
@@ -130,8 +135,8 @@ def _bank(
     transform, sounds, targets = jax.jit(functools.partial(stack, **features)), [], []
     for _ in range(count):
         sound, cycles = rng.normal(size=length), np.zeros((0, 2))
-        if kind == "breathing":
-            sound, cycles = synthesis.breathing(rng, length, rate)
+        if kind in synthesis.BREATHING:
+            sound, cycles = synthesis.BREATHING[kind](rng, length, rate)
         elif corpus:
             sound = excerpt(corpus, kind.removeprefix(_RECORDED), rng, length, rate)
         elif kind in synthesis.OTHER_SOUNDS:

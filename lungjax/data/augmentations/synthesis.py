@@ -137,6 +137,25 @@ def breathing(rng: Generator, length: int, rate: int) -> tuple[np.ndarray, np.nd
     return sound, cycles
 
 
+def textbook(rng: Generator, length: int, rate: int) -> tuple[np.ndarray, np.ndarray]:
+    """`breathing` with a stridor, a rhonchus or several wheezes, as loud as in a teaching clip."""
+    (sound, cycles), time = breathing(rng, length, rate), np.arange(length) / rate
+    phase = np.interp(time, [*cycles[:, 0], cycles[-1, 1]], np.arange(len(cycles) + 1)) % 1
+    gain, knots = _spread(rng, 1, 20), np.arange(0, length / rate + 1, 0.1)
+    for begin, share in rng.permutation([(0, 0.4), (0.42, 0.5)])[: rng.integers(1, 3)]:
+        places = ((phase - begin) / share / rng.uniform(0.6, 1)).clip(0, 1)
+        for _ in range(rng.choice([1, 1, 2, 3])):
+            wander = np.interp(time, knots, rng.normal(0, _spread(rng, 0.005, 0.05), len(knots)))
+            bend = rng.normal(0, 0.12) * np.sin(np.pi * places * rng.uniform(0.5, 1))
+            hertz, orders = _spread(rng, 80, 900) * np.exp(wander + bend), np.arange(1, 6)[:, None]
+            strength = rng.random(orders.shape) / orders ** rng.uniform(0.5, 3)
+            tones = strength * np.sin(orders * np.cumsum(2 * np.pi * hertz / rate))
+            flow = np.sin(np.pi * places).clip(0) ** rng.uniform(0.5, 1.5)
+            sound += gain * flow * (tones * (orders * hertz < rate / 2)).sum(axis=0)
+    return sound, cycles
+
+
+BREATHING = {sound.__name__: sound for sound in (breathing, textbook)}
 OTHER_SOUNDS: dict[str, Callable[[Generator, int, int], np.ndarray]] = {
     sound.__name__: sound for sound in (heart, bowel, speech, music, noise)
 }
