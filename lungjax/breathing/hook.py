@@ -1,4 +1,4 @@
-"""The hook for a model of the task `breathing`: rejection, breaths, their rate and their sounds."""
+"""The hook for a model of breathing: rejection, breaths, their rate and their sounds."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
