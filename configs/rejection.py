@@ -28,7 +28,7 @@ def get_config() -> ConfigDict:
         patches=dict(frames=320, overlap=0.75, fill="silence", remove_dc=True, standardize=False),
         split=dict(validation_share=0.0),
         model=dict(name="breath_net", rejection_units=128),
-        sampler=dict(name="by_device", power=0.4),
+        sampler=dict(name="by_device", power=0.6),
         augmentations=dict(
             other_sounds=dict(chance=0.27, count=300, textbook=True),
             tempo=dict(slowest=0.6, fastest=1.35, cut=0.15),
@@ -45,9 +45,9 @@ def get_config() -> ConfigDict:
             recorder={},
         ),
         losses=dict(cross_entropy=dict(weight=0.5), frames=dict(weight=1.0)),
-        optimizer=dict(learning_rate=5e-3, schedule="cosine", warmup=0.05, weight_decay=0.05),
+        optimizer=dict(learning_rate=3e-3, schedule="cosine", warmup=0.05, weight_decay=0.05),
         batch_size=16,
-        steps=8_000,
+        steps=7_000,
         validations=1,
         select="last",
         presets=dict(

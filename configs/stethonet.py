@@ -30,6 +30,7 @@ def get_config() -> ConfigDict:
         breathing="stethonet",
         hook_settings=dict(edges="half_peak", least_probability=0.35),
         stretch=16.0,
+        link_calibrations=True,
         sampler=dict(name="balanced", power=0.5),
         augmentations=dict(
             distractors=dict(kinds=("noise",), chance=0.3, loudest=6.0, count=100),

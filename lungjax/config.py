@@ -190,6 +190,8 @@ class Experiment(Stage):
         hook_settings: Changes to the settings of the hook, which are saved with `hook_model`.
         stretch: The seconds of a long recording that `predict` judges at a time. With 0 it is that
             of `init_from`. Without either, a recording is judged whole.
+        link_calibrations: For a joint task: whether each part's calibration is held near the first
+            one's, and then moved to suit that part's own Score.
         features: The arguments of `lungjax.features.stack`.
         cycles: The settings of `lungjax.features.find_cycles`, for tasks that find their own.
         precision: The type that training computes in. Testing always uses float32.
@@ -205,6 +207,7 @@ class Experiment(Stage):
     breathing: str = ""
     hook_settings: Settings = field(default_factory=dict)
     stretch: float = 0.0
+    link_calibrations: bool = False
     features: Settings = field(default_factory=dict)
     patches: Patches = Patches()
     cycles: Settings = field(default_factory=dict)

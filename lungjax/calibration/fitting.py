@@ -15,9 +15,11 @@ from lungjax.tasks.sounds import TRAITS, findings
 
 POWERS = (1.0, 2.0, 4.0)
 PRIOR = 1.0
-"""How strongly, in items, the first calibration is held to the one that changes nothing."""
+"""How strongly, in items, a calibration is held to the one that changes nothing."""
 PRIOR_PATIENTS = 3.0
-"""How strongly, in patients, every other task's calibration is held to the first."""
+"""How strongly, in patients, a linked calibration is held to the first."""
+OFFSETS = (0.0, 0.25, -0.25, 0.5, -0.5, 0.75, 1.0)
+"""On the log-odds of crackles and of wheezes alike."""
 SLOPES, FREE = (0.3, 2.5), (-np.inf, np.inf)
 """The bounds of a slope, which can neither invert a detector nor flatten it, and of an offset."""
 LEAST_PATIENTS = 20
@@ -25,12 +27,18 @@ LEAST_PATIENTS = 20
 
 
 def fit_calibrations(
-    dataset: Dataset, items: np.ndarray, probabilities: np.ndarray, patches: PatchIndex
+    dataset: Dataset,
+    items: np.ndarray,
+    probabilities: np.ndarray,
+    patches: PatchIndex,
+    linked: bool = False,
 ) -> tuple[dict[str, Calibration], float | None]:
     """The calibrations for the parts of a dataset's task, and their mean Score on `items`.
 
     Args:
         probabilities: `[patches, classes]`, for the patches of `items`.
+        linked: Whether each later task starts from the first one's calibration, and leaves it only
+            as far as its patients and its Score justify. If not, each is fitted by itself.
     """
     own, calibrations, scores = dataset.task, dict[str, Calibration](), []
     # A stethoscope's whole recordings count apart from its clips, which outnumber them.
@@ -43,10 +51,16 @@ def fit_calibrations(
         patients = len(set(dataset.patients[items[rows]]))
         if not calibrations:
             calibrations[task.name] = fit_calibration(*given)
-        elif patients >= LEAST_PATIENTS:
+        elif patients >= LEAST_PATIENTS and linked:
             # One patient's items are alike, so a task's evidence goes by its number of patients.
             first, strength = next(iter(calibrations.values())), len(rows) / patients
-            calibrations[task.name] = fit_calibration(*given, first, PRIOR_PATIENTS * strength)
+            fitted = fit_calibration(*given, first, PRIOR_PATIENTS * strength)
+            calibrations[task.name] = _for_score(fitted, own, task, probabilities, patches, labels)
+        elif patients >= LEAST_PATIENTS:
+            fitted = fit_calibration(*given)
+            # A slope at its bound would all but silence a sound. The first calibration then serves.
+            if min(fitted.slopes[:2]) > SLOPES[0]:
+                calibrations[task.name] = fitted
         calibration = calibrations.get(task.name) or next(iter(calibrations.values()))
         predicted = own.predict_classes(task, probabilities, patches, calibration)
         scores.append(task.scores(confusion(task, labels[rows], predicted[rows]))[0])
@@ -91,6 +105,34 @@ def fit_calibration(
             right = fitted.apply(own, task, odds, shares).argmax(axis=1) == labels
             fits.append((weights @ right, fitted))
     return max(fits, key=lambda each: each[0])[1]
+
+
+def _for_score(
+    fitted: Calibration,
+    own: Task,
+    task: Task,
+    probabilities: np.ndarray,
+    patches: PatchIndex,
+    labels: np.ndarray,
+) -> Calibration:
+    """Adds the one of `OFFSETS` that gives the best Score, if that Score is not just Se + Sp.
+
+    A harmonic mean gains more from the smaller of the two, which is usually the sensitivity.
+    """
+    if not task.harmonic:
+        return fitted
+    rows = np.flatnonzero(labels != UNLABELLED)
+    odds, shares = (x[rows] for x in fitted.pool(own, patches, probabilities))
+
+    def moved(offset: float) -> Calibration:
+        biases = fitted.biases + offset * TRAITS[:, :2].sum(axis=1)
+        return replace(fitted, biases=tuple(biases.round(4).tolist()))
+
+    def score(calibration: Calibration) -> float:
+        predicted = calibration.apply(own, task, odds, shares).argmax(axis=1)
+        return float(task.scores(confusion(task, labels[rows], predicted))[0])
+
+    return max(map(moved, OFFSETS), key=score)
 
 
 def _weights(task: Task, labels: np.ndarray, stethoscopes: np.ndarray) -> np.ndarray:

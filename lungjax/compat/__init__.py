@@ -44,6 +44,7 @@ _NEW_DEFAULTS = {
     "breathing": "",
     "columns": "",
     "hook_settings": {},
+    "link_calibrations": False,
     "stretch": 0.0,
     "optimizer": {"name": "adamw", "options": {}},
     "patches": {"fade": 0.0},

@@ -70,7 +70,7 @@ def fitted(model: Classifier, name: str, data: FoldData) -> tuple[Classifier, di
         return model, histories
     if task.calibrated:
         calibrations, score = fit_calibrations(
-            dataset, held, outputs.probabilities, outputs.patches
+            dataset, held, outputs.probabilities, outputs.patches, data.experiment.link_calibrations
         )
         origin = replace(model.origin, validation_score=score)
         model = replace(model, calibrations=calibrations, origin=origin)
