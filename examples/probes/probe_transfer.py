@@ -17,6 +17,8 @@ def get_config() -> Sweep:
             "task": "transfer",
             "split.protocol": "cross_corpus",
             "features.encoder": "yamnet",
+            "features.layers": (7, 11, 15, 19, 27),
+            "optimizer.l2": 0.3,
         },
         grid={"trained on": {"+".join(names): {"split.train_on": names} for names in SOURCES}},
     )
