@@ -28,7 +28,7 @@ def get_config() -> ConfigDict:
         split=dict(validation_share=0.0, calibration_folds=2, weak_labels=True),
         model=dict(name="stethonet", dynamic_range_db=24.0),
         breathing="stethonet",
-        hook_settings=dict(edges="half_peak", least_probability=0.35),
+        hook_settings=dict(edges="half_peak", least_probability=0.35, least_seconds=3.0),
         stretch=16.0,
         link_calibrations=True,
         sampler=dict(name="balanced", power=0.5),

@@ -14,8 +14,6 @@ from lungjax.settings import require
 from lungjax.tasks import Task
 from lungjax.tasks.sounds import FRAME_EVENTS, KIND_OF, TRAITS, kind_index
 
-LEAST_SECONDS = 1.0
-"""A shorter clip says too little to be rejected."""
 OTHER_SOUNDS = {"heart": "heart sounds", "bowel": "bowel sounds"}
 """The words for a class of the model, where they are not its name."""
 SMOOTHING = {"threshold": 0.3, "half_peak": 0.4}
@@ -34,10 +32,12 @@ class BreathingHook(Hook):
         edges: Where a crackle or wheeze event starts and ends: where its probability passes the
             `threshold`, or where it falls to half of the event's own peak.
         least_probability: A sound is rejected if its probability of breathing is under this.
+        least_seconds: A shorter clip says too little to be rejected.
     """
 
     edges: Literal["threshold", "half_peak"] = "threshold"
     least_probability: float = 0.3
+    least_seconds: float = 1.0
 
     event_labels = tuple(FRAME_EVENTS)
 
@@ -54,7 +54,7 @@ class BreathingHook(Hook):
 
     def examine(self, outputs: SoundOutputs, features: np.ndarray) -> Findings:
         probabilities, hop, duration = outputs.probabilities, outputs.hop, outputs.duration
-        if probabilities["breathing"] < self.least_probability and duration >= LEAST_SECONDS:
+        if probabilities["breathing"] < self.least_probability and duration >= self.least_seconds:
             likeliest = max(outputs.task.classes[1:], key=probabilities.__getitem__)
             sound = OTHER_SOUNDS.get(likeliest, likeliest)
             return Findings(reason=f"no breathing found; most like {sound}")

@@ -12,7 +12,7 @@ from lungjax.tasks.sounds import findings
 
 BONUS = 0.5
 """Is added to the log-odds of a stretch that has the finding, so that several in a row count."""
-COST, COSTS = 1.0, {"wheezes": 0.6}
+COST, COSTS = 1.0, {"wheezes": 0.5}
 """An episode that is one n-th of a recording needs evidence of this times log(n), in sum.
 
 Wheezes need less, because a normal stretch is mistaken for them much less often than for crackles.

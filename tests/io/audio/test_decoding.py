@@ -122,9 +122,6 @@ def test_every_container_and_codec_is_read_to_its_end(tmp_path, write, encode, m
     assert seen >= {name for format, codec in COMMON for name in (f"{format} container", codec)}
 
 
-@pytest.mark.xfail(
-    strict=True, raises=AssertionError, reason="A known fault: stethonet says `both` for some."
-)
 def test_a_pure_wheeze_stays_a_wheeze_after_an_encoders_delay():
     """An MP3 encoder puts some silence first, and not every container says to drop it."""
     model = lungjax.load()
