@@ -1,8 +1,7 @@
 """Embeddings of files, or of a task's items, and the files that hold them."""
 
 import io
-from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -27,16 +26,9 @@ from lungjax.reporting.csv_text import to_csv
 from lungjax.settings import require
 from lungjax.tasks import Task, get_task
 from lungjax.tasks.items import UNLABELLED
-from lungjax.tasks.manifest import OWN, ManifestTask
+from lungjax.tasks.manifest import ANY_LABELS, OWN
 
 Arrays = dict[str, np.ndarray]
-
-
-class _AnyLabels(ManifestTask):
-    """A manifest whose labels are only passed on, so that none need be the normal class."""
-
-    def with_labels(self, labels: Collection[str], normal: str = "") -> Task:
-        return replace(self, classes=tuple(sorted(labels)))
 
 
 def embed(
@@ -132,7 +124,7 @@ def _task(name: str, data: str | Path, classifier: Classifier | None) -> Task:
     if name:
         return get_task(name)
     if tuple(corpora_in(data)) == OWN.corpora:
-        return _AnyLabels(**vars(OWN))
+        return ANY_LABELS
     if not classifier:
         raise InputError(f"{data}: add --task, to say which items. `lungjax list` has the tasks.")
     return classifier.task

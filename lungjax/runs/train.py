@@ -27,7 +27,6 @@ from lungjax.inference.bundled import model_folder
 from lungjax.inference.classifier import Classifier, Origin
 from lungjax.inference.saved_model import load, save_unless_there
 from lungjax.io import outputs
-from lungjax.io.errors import InputError
 from lungjax.io.progress import say
 from lungjax.io.storage.cache import fingerprint
 from lungjax.io.storage.records import to_json
@@ -222,8 +221,8 @@ def _run(experiment: Experiment, inputs: _Inputs, claim: Claim, embed_audio: boo
     names = ["main"] if len(folds) == 1 else [f"fold_{k}" for k in range(len(folds))]
     classifiers = [trained(names[k], k, fold) for k, fold in enumerate(folds)]
     saved = classifiers[0]
-    ended = devices.on_writer(lambda: _ended_without_final(workdir))
-    if _tests_all_own_data(dataset, folds) and not ended:
+    # A run of an earlier release keeps the first fold's model.
+    if _tests_all_own_data(dataset, folds) and not _released_record(workdir):
         validates = experiment.select == "best"
         final = final_fold(dataset, experiment.split, validates)
         say(f"The saved model is now trained on all {len(final.training_set):,} items.")
@@ -247,14 +246,6 @@ def _tests_all_own_data(dataset: Dataset, folds: list[Fold]) -> bool:
     """Whether the folds test each item of a user's data, so that no test set must be kept apart."""
     tested = sum(len(items) for fold in folds for items in fold.tests.values())
     return dataset.task.own_data and len(folds) > 1 and tested == sum(dataset.labels != UNLABELLED)
-
-
-def _ended_without_final(workdir: Path) -> bool:
-    """Whether an earlier release finished the run. It keeps its model, the first fold's."""
-    try:
-        return "final" not in read_if_there(workdir / "history.json")["stages"]
-    except (InputError, KeyError):
-        return False
 
 
 def _fingerprint(folds: list[Fold]) -> str:

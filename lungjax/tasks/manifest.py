@@ -65,3 +65,13 @@ def testing_task(task: Task, corpora: Sequence[str]) -> Task:
     kept: Settings = {name: getattr(default, name) for name in vars(OWN)}
     kept["by_patient"] = False
     return ManifestTask(**kept | rows)
+
+
+class _AnyLabels(ManifestTask):
+    """A manifest whose labels are only passed on, so that none need be the normal class."""
+
+    def with_labels(self, labels: Collection[str], normal: str = "") -> Task:
+        return replace(self, classes=tuple(sorted(labels)))
+
+
+ANY_LABELS = _AnyLabels(**vars(OWN))

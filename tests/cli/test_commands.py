@@ -81,7 +81,7 @@ def test_a_bad_file_does_not_cost_the_others_their_answers(command, tiny_run, so
     assert code == 2 and "broken.wav" in error and "SYNTHETIC" in error
     assert list(heard) == [
         *("file", "duration", "label", "probabilities", "events"),
-        *("breaths_per_minute", "reason"),
+        *("breaths_per_minute", "reason", "usable_duration", "shares", "stretches"),
     ]
     assert sum(heard["probabilities"].values()) == pytest.approx(1, abs=1e-5)
     assert silent["label"] == "no usable signal"

@@ -61,6 +61,7 @@ def line(home, tmp_path, tiny_run, tiny_config, small_corpora, write):
         "sweep": {"config": sweep},
         "calibrate": {"data": home / "labels.csv", "model": "stethonet"},
         "predict": {"out": None},
+        "embed": {"data": None},
     }
 
     def line(name, flag, target):

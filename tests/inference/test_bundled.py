@@ -140,6 +140,7 @@ def test_a_long_recording_has_every_breath_and_a_long_stretch_of_wheezes(model):
     assert sum(event.label == "breath" for event in events) == 63
 
 
+@pytest.mark.slow
 def test_the_card_has_the_shipped_models_figures(corpora):
     card = Path(__file__).parents[2] / "docs/stethonet-sprsound.md"
     found = lungjax.evaluate("stethonet-sprsound", corpora)["results"]

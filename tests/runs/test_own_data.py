@@ -94,8 +94,8 @@ def assert_the_saved_model_is_trained_on_all(folder, train, write):
     right, wrong = (each.predict(new).probabilities["normal"] for each in (final, first))
     assert float(row["p_normal"]) == pytest.approx(right, abs=2e-6) != wrong
 
-    history = json.loads((run / "history.json").read_text())
-    del history["stages"]["final"]  # As an earlier release left it.
-    (run / "history.json").write_text(json.dumps(history))
+    record = json.loads((run / "config.json").read_text())
+    del record["config"]["freeze_statistics"]  # As an earlier release left it.
+    (run / "config.json").write_text(json.dumps(record))
     shutil.rmtree(run / "model")
     assert train()[0] == 0 and lungjax.load(run).origin == first.origin

@@ -179,6 +179,7 @@ def test_cnn6_can_start_from_it_at_each_size(size):
     assert (ours.model, ours.features) == (cnn6.model, cnn6.features)
 
 
+@pytest.mark.slow
 def test_sprsound_gives_its_training_set_without_the_copy_of_a_test_recording(corpora):
     heard = recordings(corpora / "sprsound")
     assert (len(heard), len({r.patient for r in heard})) == (1949 - 1, 251)

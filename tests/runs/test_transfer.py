@@ -67,6 +67,7 @@ def test_the_benchmark_has_its_published_counts(corpora):
     assert collections.Counter(dataset.labels[events]) == {0: 1040, 1: 83, 2: 305, 3: 1}
 
 
+@pytest.mark.slow
 def test_all_parts_train_together_resume_exactly_and_are_reported(
     tiny_config, small_corpora, tmp_path, monkeypatch
 ):

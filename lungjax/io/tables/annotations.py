@@ -68,7 +68,7 @@ def read(path: Path, given: Columns = {}, file: str = "") -> Annotations:
     groups, reviewed = collections.defaultdict(list), bool(reviews.own_columns(layout))
     for _, annotation in found:
         annotation = reviews.without_doubt(annotation) if reviewed else annotation
-        if "unlabelled" in given and _NO_LABEL.fullmatch(annotation.label or ""):
+        if given.get("unlabelled") and _NO_LABEL.fullmatch(annotation.label or ""):
             annotation = dataclasses.replace(annotation, label=None)
         groups[_group(annotation) if layout.from_tool or reviewed else "rows"].append(annotation)
     return Annotations(
