@@ -2,7 +2,8 @@
 
     python run.py --config=configs/breathing.py --data=PATH
 
-It ships inside the model `stethonet`: see docs/stethonet.md. It takes 7 minutes on one core.
+It knows only synthetic other sounds. The config `rejection` goes on from it: see docs/rejection.md.
+It takes 7 minutes on one core.
 """
 
 from ml_collections import ConfigDict

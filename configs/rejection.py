@@ -1,9 +1,10 @@
 """The network that finds breaths, and rejects real sounds without any.
 
-    python run.py --config=configs/rejection.py --data=PATH
+    python run.py --config=configs/rejection.py --data=PATH --config.init_from=RUN
 
-PATH holds lung corpora and the corpus `other_sounds`. It ships inside the model `stethonet`: see
-docs/rejection.md.
+PATH holds lung corpora and the corpus `other_sounds`. RUN is a run of the config `breathing`, and
+may be left out. It takes 15 minutes on one core, and ships inside `stethonet`:
+see docs/rejection.md.
 """
 
 from ml_collections import ConfigDict

@@ -2,8 +2,8 @@
 
     python run.py --config=configs/stethonet.py --data=PATH
 
-It ships as the model `stethonet`, the default of `lungjax predict`: see docs/stethonet.md. It takes
-17 minutes on one core, and scores 54 on our part of ICBHI, 90 on sprsound/1-1 and 70 on KAUH.
+It takes about half an hour on one core. With real sounds laid over the lungs, it ships as the model
+`stethonet`, the default of `lungjax predict`. docs/stethonet.md has that command and its Scores.
 """
 
 from ml_collections import ConfigDict
