@@ -28,6 +28,6 @@ def samples_of(corpus: Corpus, recording: Recording) -> np.ndarray:
 
 def sounds_of(recording: Recording) -> set[str]:
     """The classes of the task `sounds` that its annotations name."""
-    task = get_task("sounds")
+    task, skipped = get_task("sounds"), get_task("kauh/sounds").skipped
     labels = [event.label for event in recording.events] or [recording.label]
-    return {task.classes[task.index(label)] for label in labels}
+    return {x if x in skipped else task.classes[task.index(x)] for x in labels}

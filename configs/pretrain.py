@@ -4,7 +4,7 @@
     python run.py --config=configs/pretrain.py --data=FOLDER --size=cpu --workdir=runs/pretrain
 
 Then train cnn6 at the same size, or finetune, with --config.init_from=runs/pretrain. The test sets
-of corpora are never heard. docs/pretraining.md has the time, and what it is worth.
+of corpora are never heard. docs/pretraining.md has the method.
 """
 
 from ml_collections import ConfigDict

@@ -21,7 +21,9 @@ def smallest(name):
     overrides = {stage + k: v for stage in ["", *EARLIER.get(name, [])] for k, v in each.items()}
     if name == "finetune":
         del overrides["model.width"]
-    return overrides | {"checkpoint_every": 1, "split.test_patients": 1}
+    if name != "pretrain":  # It takes no split.
+        overrides["split.test_patients"] = 1
+    return overrides | {"checkpoint_every": 1}
 
 
 @pytest.mark.parametrize(
@@ -38,6 +40,8 @@ def test_trains_resumes_saves_and_predicts(name, small_corpora, tmp_path, monkey
     data, save = small_corpora, checkpoints.save
     if name == "finetune":
         data = write_demo(tmp_path / "data", patients=10, corpora=("manifest",))
+    if name == "rejection":
+        data = write_demo(tmp_path / "data", patients=10, corpora=("sprsound", "other_sounds"))
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(checkpoints, "save", save_and_stop)
         train()

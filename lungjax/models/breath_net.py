@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from lungjax.features.base import FLOOR
 from lungjax.models.base import Model, Outputs
 from lungjax.models.checks import check_rates, check_sizes
-from lungjax.models.layers import BatchNorm, Conv, Dropout, max_pool
+from lungjax.models.layers import BatchNorm, Conv, Dropout, max_pool, peak
 from lungjax.models.layers.envelopes import envelope_statistics
 from lungjax.settings import require
 
@@ -69,7 +69,7 @@ class BreathNet(Model):
         hidden = embedding = wide.sum(1) / jnp.maximum(mask.sum(1), 1)
         if self.rejection_units:
             statistics = envelope_statistics(decibels, sounding[..., 0].astype(jnp.float32))
-            pooled = jnp.sqrt(jnp.concatenate([embedding, wide.max(1)], axis=1) + 0.01)
+            pooled = jnp.sqrt(jnp.concatenate([embedding, peak(wide, 1)], axis=1) + 0.01)
             embedding = jnp.concatenate([statistics, pooled], axis=1)
             hidden = _Rejection(self.rejection_units, name="rejection_head")(embedding, train)
         logits = nn.Dense(self.classes, name="head")(hidden)

@@ -32,7 +32,8 @@ def test_from_a_spreadsheet_to_an_onnx_file_with_a_chosen_sensitivity(
     for words in (words for words in LINES if words[0] == "lungjax"):
         code, _, errors = command(*words[1:])
         assert code == 0, errors
-    assert len(lungjax.load("runs/mine").origin.trained_on) == 40
+    heard, before = (set(lungjax.load(m).origin.trained_on) for m in ("runs/mine", "stethonet"))
+    assert len(heard - before) == 40
 
     (python,) = [block for kind, block in BLOCKS if kind == "python"]
     model, found = lungjax.load("screen"), []
