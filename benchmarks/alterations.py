@@ -34,7 +34,8 @@ def as_mp3(samples: np.ndarray) -> np.ndarray:
     file, loud = io.BytesIO(), (0.9 * samples / abs(samples).max()).astype(np.float32)
     soundfile.write(file, audio.resample(loud, RATE, 16_000), 16_000, format="MP3")
     file.seek(0)
-    return audio.resample(*soundfile.read(file, dtype="float32"), RATE)
+    decoded, rate = soundfile.read(file, dtype="float32")
+    return audio.resample(decoded, rate, RATE)
 
 
 def mixed(samples: np.ndarray, other: np.ndarray) -> np.ndarray:

@@ -145,4 +145,5 @@ def _least_repair(items: Labelled, right: np.ndarray, grid: np.ndarray) -> np.nd
 
 def _weights(items: Labelled) -> np.ndarray:
     """`[items]`: the normal items weigh one half together, and so do the abnormal ones."""
-    return sum(side / max(2 * side.sum(), 1) for side in (items.normal, items.abnormal))
+    normal, abnormal = (side / max(2 * side.sum(), 1) for side in (items.normal, items.abnormal))
+    return normal + abnormal

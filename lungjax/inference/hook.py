@@ -101,7 +101,7 @@ def hook_for(task: Task, settings: Mapping[str, Any] = {}) -> Hook:
         load_installed()
     names = (name for name in (task.name, family_name(task)) if name in HOOKS)
     hook = chosen("hook", HOOKS, next(names, task.name))
-    found = pkgutil.resolve_name(hook) if isinstance(hook, str) else hook
+    found: Any = pkgutil.resolve_name(hook) if isinstance(hook, str) else hook
     if not settings:
         return found
     require(is_dataclass(found), f"The hook for {task.name} takes no hook_settings.")

@@ -101,7 +101,9 @@ def save_calibrated(
     held = unseen(old, model, dataset)
 
     point = old.operating_points.get(asked.name)
-    if aim := aim or (point and point.aim and (point.aim, point.percent)):
+    if not aim and point and point.aim:
+        aim = point.aim, point.percent
+    if aim:
         point = aimed_point(held.items, held.pooled(asked)[0], *aim)
         found = Calibrated(_with_point(old, asked, point), _about_point(held.items, point))
     else:

@@ -69,7 +69,7 @@ def _find_config(name: str, settings: Settings) -> Source:
         "weights" in experiment.model and not experiment.patches.standardize,
         f"The config {name} cannot be an encoder before it is trained. Name a run of it.",
     )
-    weights = settings_for(_load_config, settings).get("weights", experiment.model["weights"])
+    weights = (experiment.model | settings_for(_load_config, settings))["weights"]
     require(weights, f"The encoder {name} needs pretrained weights: set features.weights.")
     path = Path(weights).expanduser().absolute()
     paths = {"weights": str(path)} if path.exists() else {}
