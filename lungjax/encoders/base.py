@@ -33,6 +33,7 @@ class Encoder:
         >>> def loudness():
         ...     def embed(waveform, layers):
         ...         return {"peak": abs(waveform).max(keepdims=True)}
+        ...
         ...     return Encoder(embed, sample_rate=4000, layers=("peak",))
         >>> loudness().embed(np.array([0.1, -0.5]), ["peak"])
         {'peak': array([0.5])}

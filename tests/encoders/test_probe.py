@@ -107,7 +107,8 @@ def test_a_replaced_bundled_model_is_found_under_its_new_name(small_corpora, tmp
 @pytest.mark.slow
 @pytest.mark.parametrize("task", ["sprsound/all", "hf_lung/phases", "icbhi/2-1"])
 def test_a_probe_takes_other_kinds_of_task(task, toy, small_corpora, tmp_path):
-    train(tmp_path / "run", small_corpora, toy, task=task, **{"split.validation_share": 0.3})
+    data = write_demo(tmp_path / "data", patients=10, corpora=(task.split("/")[0],))
+    train(tmp_path / "run", data, toy, task=task, **{"split.validation_share": 0.3})
     found = lungjax.load(tmp_path / "run").predict(min(small_corpora.rglob("*.wav")))
     assert sum(found.probabilities.values()) == pytest.approx(1, abs=1e-4)
 

@@ -43,7 +43,8 @@ export class Sound {
   async #decode(number) {
     const bytes = fromBase64(await embeddedText(this.ids[number]));
     const buffer = await new OfflineAudioContext(1, 1, this.rate).decodeAudioData(bytes.buffer);
-    this.#decoded.set(number, buffer.getChannelData(0));
+    // A copy, because Firefox takes these samples away when the buffer is played.
+    this.#decoded.set(number, buffer.getChannelData(0).slice());
     return buffer;
   }
 }
