@@ -5,6 +5,7 @@ best score.
 """
 
 import itertools
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -33,23 +34,27 @@ def find_breaths(curves: np.ndarray, hop: float, end: float) -> tuple[Detection,
     # One breath's end and the next one's start may be found a little out of order.
     before = np.searchsorted(ends, starts + 0.7 * LENGTHS[0] / hop).tolist()
 
-    # Every possible breath, in order of its end. Those of end `k` begin at `offsets[k]`.
-    low, high = (np.searchsorted(starts, ends - length / hop) for length in LENGTHS[::-1])
-    offsets = np.append(0, np.cumsum(high - low))
-    its_end = np.repeat(np.arange(len(ends)), high - low)
-    its_start = np.arange(offsets[-1]) - (offsets[:-1] - low)[its_end]
-    firsts, lasts = starts[its_start], ends[its_end]
-    turned = turns[lasts] - turns[firsts]
-    confidence = (strength_sums[lasts] - strength_sums[firsts]) / (lasts - firsts)
-    scores = BREATH_SCORE + start_scores[its_start] + end_scores[its_end]
-    scores += inside_sums[lasts] - inside_sums[firsts]
-    scores -= TURN_COST * confidence * np.maximum(turned - TURNS[1], TURNS[0] - turned).clip(0)
+    def candidates(some: np.ndarray) -> Iterator[tuple[int, list[float]]]:
+        """For each of some ends: its first possible start, and the scores from that one on."""
+        low, high = (np.searchsorted(starts, ends[some] - length / hop) for length in LENGTHS[::-1])
+        offsets = np.append(0, np.cumsum(high - low))
+        its_end = np.repeat(some, high - low)
+        its_start = np.arange(offsets[-1]) - np.repeat(offsets[:-1] - low, high - low)
+        firsts, lasts = starts[its_start], ends[its_end]
+        turned = turns[lasts] - turns[firsts]
+        confidence = (strength_sums[lasts] - strength_sums[firsts]) / (lasts - firsts)
+        scores = BREATH_SCORE + start_scores[its_start] + end_scores[its_end]
+        scores += inside_sums[lasts] - inside_sums[firsts]
+        scores -= TURN_COST * confidence * np.maximum(turned - TURNS[1], TURNS[0] - turned).clip(0)
+        for first, (a, b) in zip(low.tolist(), itertools.pairwise(offsets.tolist()), strict=True):
+            yield first, scores[a:b].tolist()
 
     best, chosen = [0.0], []
-    for k, (a, b) in enumerate(itertools.pairwise(offsets.tolist())):
+    groups = np.array_split(np.arange(len(ends)), 1 + len(ends) // 2000)  # To bound the memory.
+    for k, (first, scores) in enumerate(itertools.chain.from_iterable(map(candidates, groups))):
         best.append(best[k])
         chosen.append(-1)
-        for candidate, score in enumerate(scores[a:b].tolist(), low[k]):
+        for candidate, score in enumerate(scores, first):
             if (total := best[before[candidate]] + score) > best[-1]:
                 best[-1], chosen[k] = total, candidate
     breaths, k, limit = [], len(ends) - 1, end

@@ -38,11 +38,11 @@ def timelines(patches: PatchSet, frames: np.ndarray) -> list[np.ndarray]:
     lines = []
     for rows in np.split(np.arange(len(patches)), np.flatnonzero(np.diff(patches.owners)) + 1):
         firsts = patches.firsts[rows] + margin
-        total, weight = np.zeros((2, firsts[-1] + width, frames.shape[2]))
+        total, weight = (np.zeros((firsts[-1] + width, size)) for size in (frames.shape[2], 1))
         for row, first in zip(rows, firsts, strict=True):
             total[first : first + width] += fade * frames[row]
             weight[first : first + width] += fade
-        lines.append(total / np.maximum(weight, 1e-12))
+        lines.append(np.divide(total, np.maximum(weight, 1e-12), out=total))
     return lines
 
 

@@ -18,6 +18,7 @@ from lungjax.data.patches import PatchSet
 from lungjax.declarations import wire
 from lungjax.models import MODELS, Model, Outputs
 from lungjax.runtime.prefetch import prefetch
+from lungjax.runtime.process import release_memory
 from lungjax.settings import Settings, chosen, require, without
 
 Weights = dict[str, jax.Array]
@@ -137,11 +138,18 @@ def forward(
         last = len(patches) - 1
         return devices.shard(lambda rows: inputs(np.minimum(first + rows, last)), size, mesh)
 
-    batches = prefetch(read, range(0, len(patches), size))
-    outputs = [devices.to_host(_apply(network, x, mesh, more)) for x, more in batches]
-    probabilities, embeddings, frames = jax.tree.map(
-        lambda *parts: np.concatenate(parts)[: len(patches)], *outputs
-    )
+    firsts = range(0, len(patches), size)
+    outputs: Any = None
+    for first, (x, more) in zip(firsts, prefetch(read, firsts), strict=True):
+        parts = devices.to_host(_apply(network, x, mesh, more))
+        outputs = outputs or jax.tree.map(
+            lambda part: np.empty((len(firsts) * size, *part.shape[1:]), part.dtype), parts
+        )
+        for whole, part in zip(*map(jax.tree.leaves, (outputs, parts)), strict=True):
+            whole[first : first + size] = part
+        if first // size % 100 == 99:
+            release_memory()
+    probabilities, embeddings, frames = jax.tree.map(lambda whole: whole[: len(patches)], outputs)
     require_finite(probabilities, frames)
     return PatchOutputs(patches, probabilities, patches.average(embeddings), frames)
 

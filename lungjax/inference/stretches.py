@@ -1,6 +1,7 @@
 """A recording is judged stretch by stretch, on the networks' outputs for the whole of it."""
 
 import collections
+import functools
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -56,8 +57,7 @@ class ItemOutputs:
         if spans == ((0, whole.duration),):
             return whole
         own = self._rows
-        centres = (patches.firsts[own] + patches.patches.frames / 2) * whole.hop
-        edges = np.searchsorted(centres, spans)  # A span with no centre gets the next patch.
+        edges = np.searchsorted(self._centres, spans)  # A span with no centre gets the next patch.
         rows = np.concatenate([own[min(a, len(own) - 1) : max(b, a + 1)] for a, b in edges])
         chosen = replace(
             patches, firsts=patches.firsts[rows], starts=patches.starts[rows], owners=0 * rows
@@ -73,7 +73,13 @@ class ItemOutputs:
         frames = range(first, last + patches.patches.frames)[self._frames(span)]
         return patches.clips.frames[frames.start : frames.stop]
 
-    @property
+    @functools.cached_property
+    def _centres(self) -> np.ndarray:
+        """Of its patches, in seconds."""
+        patches = self.outputs.patches
+        return (patches.firsts[self._rows] + patches.patches.frames / 2) * self.whole.hop
+
+    @functools.cached_property
     def _rows(self) -> np.ndarray:
         return np.arange(*np.searchsorted(self.outputs.patches.owners, [self.row, self.row + 1]))
 
