@@ -18,7 +18,6 @@ from lungjax.data.patches import PatchSet
 from lungjax.declarations import wire
 from lungjax.models import MODELS, Model, Outputs
 from lungjax.runtime.prefetch import prefetch
-from lungjax.runtime.process import release_memory
 from lungjax.settings import Settings, chosen, require, without
 
 Weights = dict[str, jax.Array]
@@ -147,8 +146,6 @@ def forward(
         )
         for whole, part in zip(*map(jax.tree.leaves, (outputs, parts)), strict=True):
             whole[first : first + size] = part
-        if first // size % 100 == 99:
-            release_memory()
     probabilities, embeddings, frames = jax.tree.map(lambda whole: whole[: len(patches)], outputs)
     require_finite(probabilities, frames)
     return PatchOutputs(patches, probabilities, patches.average(embeddings), frames)

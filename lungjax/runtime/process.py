@@ -1,7 +1,6 @@
 """Process-wide settings. The command line makes them before JAX loads; the library never does."""
 
 import ctypes
-import gc
 import os
 import platform
 import warnings
@@ -20,13 +19,6 @@ def tune_process() -> None:
     _use_wide_vectors()
     _keep_freed_memory()
     _cache_compilations()
-
-
-def release_memory() -> None:
-    """Gives back the free pages inside glibc's heap, where a long job leaves gigabytes of holes."""
-    gc.collect()
-    if platform.libc_ver()[0] == "glibc":
-        ctypes.CDLL(None).malloc_trim(0)
 
 
 def _use_wide_vectors() -> None:
