@@ -86,8 +86,8 @@ def _write(folder: Path, checkpoint: Checkpoint) -> None:
     try:
         with _quietly(), _manager(folder) as manager:
             manager.save(checkpoint.history.step, args=arguments)
-    except ValueError as error:  # How TensorStore reports a write that failed.
-        of_system = re.search(r"(?:OS error |os_error_code=')(\d+)", str(error))
+    except (OSError, ValueError) as error:  # TensorStore reports a failed write as the second.
+        of_system = re.search(r"(?:Errno |OS error |os_error_code=')(\d+)", str(error))
         cause = os.strerror(int(of_system[1])) if of_system else str(error)[:200]
         problem = f"cannot write a checkpoint ({cause}). The same command resumes"
         raise OSError(0, problem, str(folder)) from error

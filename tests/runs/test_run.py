@@ -140,12 +140,20 @@ def test_a_loss_that_is_not_finite_stops_the_run(tiny_config, small_corpora, tmp
     assert [folder.name for folder in tmp_path.glob("checkpoints/main/*")] == ["20"]
 
 
+@pytest.mark.parametrize(
+    "fault",
+    [
+        ValueError("RESOURCE_EXHAUSTED: No space left on device"),
+        OSError(28, "No space left on device"),
+    ],
+    ids=["in the arrays", "in their metadata"],
+)
 def test_a_full_disk_keeps_the_last_checkpoint(
-    command, tiny_run, tiny_config, small_corpora, tmp_path, monkeypatch
+    fault, command, tiny_run, tiny_config, small_corpora, tmp_path, monkeypatch
 ):
     def save(manager, step, **arguments):
         if step == 30:
-            raise ValueError("RESOURCE_EXHAUSTED: No space left on device")
+            raise fault
         return real(manager, step, **arguments)
 
     real, line = (
