@@ -12,7 +12,7 @@ from lungjax.reporting.titles import baseline_columns, duration
 HERE = Path(__file__).parent
 PROBES = {
     f"probe_{encoder}_{corpus}": f"probe on {encoder}"
-    for encoder in ("wav2vec2", "whisper", "yamnet")
+    for encoder in ("stethonet", "wav2vec2", "whisper", "yamnet")
     for corpus in ("icbhi", "sprsound")
 }
 STUDIES = ("reproduce", "conv_cbam_deit", "baselines", "stethonet", "stethonet_sprsound", *PROBES)
