@@ -1,9 +1,8 @@
 """Statistics of how a spectrogram's bands move, which say nothing of its level or its colour.
 
-Times are in frames. The figures in seconds are for 31 frames a second.
+Times are in frames. The figures in seconds are for 31 frames a second. Like statistics are taken
+in one operation, because each operation adds to the time that compiling takes.
 """
-
-import itertools
 
 import jax
 import jax.numpy as jnp
@@ -23,9 +22,10 @@ HELD = (2, 4, 8, 16)
 def envelope_statistics(x: jax.Array, sounding: jax.Array) -> jax.Array:
     """`[batch, statistics]` of `[batch, bands, frames]` dB, where `[batch, 1, frames]` is 1."""
     count = jnp.maximum(sounding.sum(-1, keepdims=True), 1)
+    shares = (sounding / count)[:, 0]
 
     def mean(values: jax.Array) -> jax.Array:
-        return (values * sounding).sum(-1) / count[..., 0]
+        return jnp.einsum("...bnf,bf->...bn", values, shares)
 
     def centred(values: jax.Array) -> jax.Array:
         return (values - mean(values)[..., None]) * sounding
@@ -69,24 +69,23 @@ def envelope_statistics(x: jax.Array, sounding: jax.Array) -> jax.Array:
     cosines = np.cos(2 * np.pi * np.outer(turns, np.arange(BEATS[-1]))).astype("f")
     repeats = (_power(parts[:2], turns) @ cosines * 2 / size / count).swapaxes(0, 1)
     repeats = jnp.concatenate([repeats, repeats.mean(2, keepdims=True)], axis=2)
-    found += [repeats[..., a:b].max(-1) for a, b in itertools.pairwise(BEATS)]
-    found += [repeats[..., a:b].min(-1) for a, b in ((2, 14), (14, 72))]
+    found += [_peaks(repeats, BEATS), -_peaks(-repeats, (2, 14, 72))]
     # The second peak of a steady beat lies at twice the lag of the first.
-    pulses = repeats[:, 1, :, 10:48] + repeats[:, 1, :, 20:96:2]
-    found += [pulses[..., :10].max(-1), pulses[..., 10:].max(-1)]
+    found.append(_peaks(repeats[:, 1, :, 10:48] + repeats[:, 1, :, 20:96:2], (0, 10, 38)))
 
     # Tonality: the ripple along the bands, how long it is held, and its spacing.
     near = _bell(GROUPS[-1], 2)
     ripple = x - near / near.sum(1, keepdims=True) @ x
     loud = jax.nn.sigmoid(2 * standard(envelopes.mean(1, keepdims=True))[0])
-    for weighted in (ripple, ripple * loud):
-        power = mean(weighted**2) @ grouping.T + 0.01
-        found.append(jnp.log(power))
-        found.append(jnp.arcsinh(mean(weighted**3) @ grouping.T / power**1.5))
-        found.append(jnp.log(mean(weighted**4) @ grouping.T / power**2 + 0.1))
-        found += [mean(weighted * _earlier(weighted, lag)) @ grouping.T / power for lag in HELD]
+    both = jnp.stack([ripple, ripple * loud])
+    others = both, both**2, both**3, *(_earlier(both, lag) for lag in HELD)
+    power, third, fourth, *holding = mean(both * jnp.stack(others)) @ grouping.T
+    power += 0.01
+    tones = jnp.log(power), jnp.arcsinh(third / power**1.5), jnp.log(fourth / power**2 + 0.1)
+    found.append(jnp.stack([*tones, *(each / power for each in holding)]).swapaxes(0, 2))
     held = standard((ripple + _earlier(ripple, 1) + _earlier(ripple, 2)) * loud)[0]
-    found += [mean(held[:, gap:] * held[:, :-gap]).mean(1) for gap in range(1, 11)]
+    gaps = np.stack([np.eye(GROUPS[-1], k=k, dtype="f") / (GROUPS[-1] - k) for k in range(1, 11)])
+    found.append(jnp.einsum("bij,gij->bg", held * shares[:, None] @ held.mT, gaps))
     found.append(jnp.log(count))
     return jnp.concatenate([each.reshape(len(x), -1) for each in found], axis=1)
 
@@ -107,6 +106,12 @@ def _power(values: jax.Array, turns: np.ndarray) -> jax.Array:
     """The squared Fourier transform of the last axis, at so many `turns` a frame."""
     angles = 2 * np.pi * np.outer(np.arange(values.shape[-1]), turns)
     return (values @ np.cos(angles).astype("f")) ** 2 + (values @ np.sin(angles).astype("f")) ** 2
+
+
+def _peaks(values: jax.Array, edges: tuple[int, ...]) -> jax.Array:
+    """`[batch, ranges, ...]`: the last axis's largest value between each edge and the next."""
+    ranges = jnp.where(_averaging(edges) > 0, values[..., None, : edges[-1]], -jnp.inf)
+    return jnp.moveaxis(ranges.max(-1), -1, 1)
 
 
 def _averaging(edges: tuple[int, ...]) -> np.ndarray:
