@@ -28,7 +28,7 @@ def load_unlabelled(
         corpora = open_corpora(task.corpora, data)
     else:
         with local_data(str(data)) as path:
-            corpora = _open_all(path.absolute(), cache_dir().absolute(), columns)
+            corpora = _open_all(task, path.absolute(), cache_dir().absolute(), columns)
     recordings = [r for corpus in corpora.values() for r in corpus.recordings if r.has_audio]
     causes = "".join(f" {warning}" for corpus in corpora.values() for warning in corpus.warnings)
     require(recordings, f"{data}: holds no audio that can be read.{causes}")
@@ -38,7 +38,7 @@ def load_unlabelled(
     return Dataset(task, {name: each for name, each in corpora.items() if each.recordings}, items)
 
 
-def _open_all(path: Path, cache: Path, columns: str) -> dict[str, Corpus]:
+def _open_all(task: Task, path: Path, cache: Path, columns: str) -> dict[str, Corpus]:
     corpora: dict[str, Corpus] = {}
     for name in registry.published_in(path, cache):
         try:
@@ -49,7 +49,7 @@ def _open_all(path: Path, cache: Path, columns: str) -> dict[str, Corpus]:
                 continue  # Without its annotations, it is plain audio.
             raise
         warnings = [each for each in corpus.warnings if not each.startswith(registry.STRAY)]
-        if corpus.no_split and not any(recording.split for recording in corpus.recordings):
+        if corpus.no_split and not any(map(task.split, corpus.recordings)):
             warnings.append(f"This copy of {name} states no split.")
         corpora[name] = dataclasses.replace(corpus, warnings=tuple(warnings))
     readers = [registry.READERS[name] for name in corpora]
