@@ -119,3 +119,13 @@ def test_the_name_the_player_and_the_label_are_in_view_together(user, tmp_path, 
     assert user.run("return document.documentElement.scrollWidth") <= size[0]
     if size[0] > 500:
         assert in_view(user, "#list button") >= 7
+
+
+@pytest.mark.parametrize("browser", ["chromium"])  # Firefox's window stops at 500 pixels.
+def test_on_a_phone_nothing_scrolls_sideways_or_hides_under_the_footer(user, thirty):
+    user.open(thirty[1], (400, 850))
+    assert user.run("return document.documentElement.scrollWidth") <= 400
+    for each in ("#name", "#play", "#tracks", "#patient", "#download"):
+        assert in_view(user, each), each
+    user.run("document.getElementById('reverse').scrollIntoView({block: 'nearest'})")
+    assert in_view(user, "#reverse")
