@@ -12,10 +12,12 @@ from lungjax.tasks.sounds import findings
 
 BONUS = 0.5
 """Is added to the log-odds of a stretch that has the finding, so that several in a row count."""
-COST, COSTS = 1.0, {"wheezes": 0.5}
-"""An episode that is one n-th of a recording needs evidence of this times log(n), in sum.
+COST = 1.0
+"""An episode that is one n-th of a recording needs evidence of this times log(n), in sum."""
+CONTRAST = 0.5
+"""Evidence counts from this share of the stretches' median log-odds, if that is under zero.
 
-Wheezes need less, because a normal stretch is mistaken for them much less often than for crackles.
+Where most of a recording is clearly normal, a doubtful stretch stands out and supports an episode.
 """
 EPSILON = 1e-6
 
@@ -49,14 +51,15 @@ def decide(
         classes: `[stretches]`: the class of each, judged alone.
     """
     each_class = {task.classes[k]: np.arange(len(task.classes)) == k for k in task.abnormal}
-    masks = {name: x for name, x in (findings(task.classes) or each_class).items() if x.any()}
-    has = np.array(list(masks.values()))  # [findings, classes]
+    masks = (findings(task.classes) or each_class).values()
+    has = np.array([mask for mask in masks if mask.any()])  # [findings, classes]
     logs, alone = np.log(probabilities + EPSILON), has[:, classes]
     kept, odds = np.zeros_like(alone), np.zeros(len(has))
-    for k, (name, mask) in enumerate(masks.items()):
+    for k, mask in enumerate(has):
         evidence = logs[:, mask].max(axis=1) - logs[:, ~mask].max(axis=1)
         evidence = np.where(alone[k], evidence.clip(EPSILON), evidence.clip(None, -EPSILON))
-        kept[k] = episodes(evidence + BONUS * alone[k], COSTS.get(name, COST)) & alone[k]
+        background = CONTRAST * min(float(np.median(evidence)), 0)
+        kept[k] = episodes(evidence - background + BONUS * alone[k], COST) & alone[k]
         odds[k] = evidence[kept[k]].mean() if kept[k].any() else min(evidence.mean(), -EPSILON)
 
     # Classes with the same findings, such as normal and poor quality, keep their mean proportions.

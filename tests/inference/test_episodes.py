@@ -54,6 +54,14 @@ def test_scattered_doubt_does_not_make_an_hour_abnormal():
     assert decided([DOUBTFUL] * 225)[0] == "wheeze"
 
 
+def test_faint_wheezes_count_where_they_stand_out():
+    """Their log-odds, with the bonus, sum to 1.1, and three of 75 stretches cost log(25) = 3.2."""
+    almost, unclear = [0.6, 0.03, 0.35, 0.01, 0.01], [0.55, 0.02, 0.41, 0.01, 0.01]
+    faint = [DOUBTFUL, almost, DOUBTFUL]
+    assert decided([NORMAL] * 72 + faint) == ("wheeze", {72: "wheeze", 74: "wheeze"})
+    assert decided([unclear] * 72 + faint) == ("normal", {})
+
+
 def test_two_episodes_of_different_sounds_give_both():
     label, kept = decided([WHEEZE] * 3 + [NORMAL] * 20 + [CRACKLE] * 3)
     assert label == "both" and list(kept.values()) == ["wheeze"] * 3 + ["crackle"] * 3
