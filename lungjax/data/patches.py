@@ -50,7 +50,8 @@ class PatchSet:
 
     @classmethod
     def of(cls, clips: Clips, items: np.ndarray, patches: Patches, scale: Scale) -> "PatchSet":
-        each = [patch_starts(len(clips[i]), patches) for i in items]
+        lengths = np.diff(clips.offsets)[items]  # Slicing a long clip would compute all of it.
+        each = [patch_starts(int(length), patches) for length in lengths]
         owners, firsts = (
             np.repeat(np.arange(len(items)), list(map(len, each))),
             np.concatenate(each),

@@ -18,7 +18,6 @@ from lungjax.data.patches import PatchSet
 from lungjax.declarations import wire
 from lungjax.models import MODELS, Model, Outputs
 from lungjax.runtime.prefetch import prefetch
-from lungjax.runtime.process import return_freed_memory
 from lungjax.settings import Settings, chosen, require, without
 
 Weights = dict[str, jax.Array]
@@ -26,8 +25,6 @@ Weights = dict[str, jax.Array]
 
 BATCH_PER_DEVICE = 32
 SMALL_BATCH = 4
-TIDY_EVERY = 64
-"""Freed memory is returned to the system after so many batches."""
 
 
 def build_model(settings: Settings, classes: int, **known: Any) -> Model:
@@ -149,8 +146,6 @@ def forward(
         )
         for whole, part in zip(*map(jax.tree.leaves, (outputs, parts)), strict=True):
             whole[first : first + size] = part
-        if (first // size + 1) % TIDY_EVERY == 0:
-            return_freed_memory()
     probabilities, embeddings, frames = jax.tree.map(lambda whole: whole[: len(patches)], outputs)
     require_finite(probabilities, frames)
     return PatchOutputs(patches, probabilities, patches.average(embeddings), frames)

@@ -21,16 +21,6 @@ def tune_process() -> None:
     _cache_compilations()
 
 
-def return_freed_memory() -> None:
-    """Gives the heap's free pages back to the system. It changes no setting.
-
-    glibc may not reuse a freed block for an aligned one of the same size, as each of JAX's is.
-    The heap then grows by a batch with every batch.
-    """
-    if platform.libc_ver()[0] == "glibc":
-        ctypes.CDLL(None).malloc_trim(0)
-
-
 def _use_wide_vectors() -> None:
     """Only a preference: a processor without AVX-512 uses the widest vectors that it has."""
     flags = os.environ.get("XLA_FLAGS", "").strip()

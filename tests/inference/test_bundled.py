@@ -11,6 +11,7 @@ import soundfile
 import soxr
 
 import lungjax
+from lungjax.data.front_end import LongFeatures
 from lungjax.inference.bundled import bundled_models
 
 EARLIER = ("stethonet-v1", "stethonet-v2")
@@ -170,3 +171,16 @@ def test_a_streamed_file_gets_the_answer_of_its_samples(model, tmp_path, monkeyp
     assert found.probabilities == pytest.approx(expected.probabilities, abs=1e-4)
     spans = [[(e.start, e.end) for e in each.events] for each in (found, expected)]
     np.testing.assert_allclose(*spans, atol=0.02)
+
+
+def test_a_long_recordings_features_are_never_held_whole(model, monkeypatch):
+    shares, sliced = [], LongFeatures.__getitem__
+
+    def watched(features, key):
+        found = sliced(features, key)
+        shares.append(len(found) / len(features))
+        return found
+
+    monkeypatch.setattr(LongFeatures, "__getitem__", watched)
+    model.predict(np.tile(breathing(), 30), 4000)
+    assert 0 < max(shares) < 0.1  # A stretch is 16 of the 270 s.
