@@ -9,7 +9,7 @@ of corpora are never heard. docs/pretraining.md has the method.
 
 from ml_collections import ConfigDict
 
-from lungjax import experiment, quick
+from lungjax import experiment, load_config, quick
 
 
 def get_config() -> ConfigDict:
@@ -21,16 +21,7 @@ def get_config() -> ConfigDict:
     return experiment(
         task="unlabelled",
         # The front end and the network are those of the config cnn6, at each size.
-        features=dict(
-            name="log_mel",
-            sample_rate=16_000,
-            bands=64,
-            window=1024,
-            hop=512,
-            fmin=50,
-            fmax=2_000,
-            htk=True,
-        ),
+        features=load_config("cnn6").features.to_dict(),
         patches=dict(frames=128, overlap=0.5, fade=1 / 16),
         model=dict(name="cnn6"),
         sampler=dict(name="pairs", reach=0),

@@ -9,23 +9,14 @@ see docs/rejection.md.
 
 from ml_collections import ConfigDict
 
-from lungjax import experiment
+from lungjax import experiment, load_config
 
 
 def get_config() -> ConfigDict:
     few = dict(count=8)
     return experiment(
         task="rejection",
-        features=dict(
-            name="log_mel",
-            sample_rate=4_000,
-            bands=32,
-            window=256,
-            hop=128,
-            fmin=40,
-            fmax=1_500,
-            htk=True,
-        ),
+        features=load_config("breathing").features.to_dict(),
         patches=dict(frames=320, overlap=0.75, fill="silence", remove_dc=True, standardize=False),
         split=dict(validation_share=0.0),
         model=dict(name="breath_net", rejection_units=128),
