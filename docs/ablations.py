@@ -36,6 +36,7 @@ and cannot refute a paper. Each claim's link gives the command, and all systems 
 
 A claim names a winner and a loser. Each row has our Scores of both, on the task with more classes.
 The interval of their difference [covers the patients and the seeds](comparing.md#the-method). Each table's verdicts are corrected for their number.
+So an interval can exclude zero, and the two still be not separable.
 
 | verdict | meaning |
 |---|---|
