@@ -59,6 +59,15 @@ def test_the_suffix_picks_the_format(command, tiny_run, tmp_path, write, suffix,
     assert out.read_text(encoding="utf-8").startswith(start)
 
 
+@pytest.fixture
+def ctrl_c():
+    """A shell starts a background job with Ctrl-C ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.usefixtures("ctrl_c")
 @pytest.mark.parametrize("seconds", [0, 30])
 def test_ctrl_c_in_a_callback_of_the_collector_stops(command, monkeypatch, seconds):
     ended = []
