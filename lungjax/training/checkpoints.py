@@ -128,7 +128,7 @@ def _damaged(saved: Path, cause: str) -> InputError:
 @contextlib.contextmanager
 def _quietly() -> Iterator[None]:
     """When a read or write fails, Orbax's threads print a traceback for each array. Hides those."""
-    before, log = sys.unraisablehook, logging.getLogger("absl")
+    before, logs = sys.unraisablehook, [logging.getLogger(name) for name in ("absl", "asyncio")]
 
     def hook(dropped: "sys.UnraisableHookArgs") -> None:
         if str(dropped.exc_value) != "Event loop is closed":
@@ -138,10 +138,12 @@ def _quietly() -> Iterator[None]:
         return not record.exc_info
 
     sys.unraisablehook = hook
-    log.addFilter(has_no_traceback)
+    for log in logs:
+        log.addFilter(has_no_traceback)
     yield
-    # After a failure both stay, since the threads go on for a while.
-    log.removeFilter(has_no_traceback)
+    # After a failure they stay, since the threads go on for a while.
+    for log in logs:
+        log.removeFilter(has_no_traceback)
     sys.unraisablehook = before
 
 

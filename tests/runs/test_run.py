@@ -1,4 +1,6 @@
+import asyncio
 import csv
+import gc
 import json
 import shutil
 import signal
@@ -166,6 +168,25 @@ def test_a_full_disk_keeps_the_last_checkpoint(
     assert code == 1 and "cannot write a checkpoint" in error and "No space left" in error
     assert "resuming at step 20" in command(*line)[2]
     assert weights(tmp_path) == weights(tiny_run)
+
+
+def test_arrays_that_fail_after_the_first_print_no_traceback(
+    command, tiny_config, small_corpora, tmp_path, monkeypatch, caplog
+):
+    async def write():
+        raise ValueError("RESOURCE_EXHAUSTED: No space left on device")
+
+    async def write_two():
+        first, _unheard = asyncio.create_task(write()), asyncio.create_task(write())
+        await first
+
+    monkeypatch.setattr(
+        checkpoints.ocp.CheckpointManager, "save", lambda *_, **__: asyncio.run(write_two())
+    )
+    line = f"--config={tiny_config}", f"--data={small_corpora}", f"--workdir={tmp_path}"
+    assert "cannot write a checkpoint" in command(*line)[2]
+    gc.collect()
+    assert "never retrieved" not in caplog.text
 
 
 def test_folds_are_reported_apart_and_pooled(tiny_config, small_corpora, tmp_path):
