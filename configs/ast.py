@@ -3,8 +3,8 @@
 
     python run.py --config=configs/ast.py --data=PATH
 
-Published: 59.6. At cpu size it takes three minutes on one core, and scores 53 on our part of ICBHI
-and 75 on sprsound/1-2: see docs/baselines.md. It downloads its pretrained weights.
+Published: 59.6. At cpu size it takes three minutes on one core, and scores 54 on our part of ICBHI
+and 76 on sprsound/1-2: see docs/baselines.md. It downloads its pretrained weights.
 """
 
 from ml_collections import ConfigDict

@@ -2,8 +2,8 @@
 
     python run.py --config=configs/ast_patch_mix.py --data=PATH
 
-Published: 62.4. At cpu size it takes five minutes on one core, and scores 53 on our part of ICBHI
-and 74 on sprsound/1-2: see docs/baselines.md. It downloads its pretrained weights.
+Published: 62.4. At cpu size it takes five minutes on one core, and scores 54 on our part of ICBHI
+and 75 on sprsound/1-2: see docs/baselines.md. It downloads its pretrained weights.
 """
 
 from ml_collections import ConfigDict

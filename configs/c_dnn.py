@@ -4,7 +4,7 @@
 
 The paper reports 78.6 on this random fifth, where patients overlap. With --size=cpu, it takes 3
 minutes on one core, and scores 80 on our part of ICBHI. Without the last flag, the test set is the
-official one: expect 49.
+official one: expect 47.
 """
 
 from ml_collections import ConfigDict

@@ -3,8 +3,8 @@
 
     python run.py --config=configs/cnn6_supcon.py --data=PATH
 
-Published: 54.7. At cpu size it takes two minutes on one core, and scores 54 on our part of ICBHI
-and 75 on sprsound/1-2: see docs/baselines.md.
+Published: 54.7. At cpu size it takes two minutes on one core, and scores 51 on our part of ICBHI
+and 76 on sprsound/1-2: see docs/baselines.md.
 """
 
 from ml_collections import ConfigDict

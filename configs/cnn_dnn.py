@@ -4,8 +4,8 @@
     python run.py --config=configs/cnn_dnn.py --data=PATH
 
 The paper reports 48 on the official split. With --size=cpu, it takes 4 minutes on one core, and
-scores 48 on our part of ICBHI. With --config.split.protocol=random_holdout, the paper has 73 and
-we have 76. Its variants: --config.model.variant=vgg10.
+scores 49 on our part of ICBHI. With --config.split.protocol=random_holdout, the paper has 73 and
+we have 75. Its variants: --config.model.variant=vgg10.
 """
 
 from ml_collections import ConfigDict

@@ -3,7 +3,7 @@
     python run.py --config=configs/cnn_moe.py --data=PATH --config.split.protocol=random_kfold
 
 The paper reports 81 over these five random folds, where patients overlap. With --size=cpu, a fold
-takes 7 minutes on one core, and they score 79 on our part of ICBHI. Without the last flag, the test
+takes 7 minutes on one core, and they score 78 on our part of ICBHI. Without the last flag, the test
 set is the official one: expect 48.
 """
 

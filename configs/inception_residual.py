@@ -4,7 +4,7 @@
     python run.py --config=configs/inception_residual.py --data=PATH
 
 This is System III. The paper reports 77.4 on this task, and 53.9 with --config.task=sprsound/2-2.
-With --size=cpu, they take 6 and 13 minutes on one core, and score 79.5 and 56.5.
+With --size=cpu, they take 6 and 13 minutes on one core, and score about 79 and 56.
 """
 
 from ml_collections import ConfigDict

@@ -2,7 +2,7 @@
 
     python run.py --config=configs/respirenet.py --data=PATH
 
-Published: 55.7. At cpu size it takes five minutes on one core, and scores 48 on our part of ICBHI
+Published: 55.7. At cpu size it takes five minutes on one core, and scores 49 on our part of ICBHI
 and 74 on sprsound/1-2: see docs/baselines.md. It downloads its ImageNet weights.
 """
 

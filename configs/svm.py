@@ -2,7 +2,7 @@
 
     python run.py --config=configs/svm.py --data=PATH
 
-It takes under a minute on one core. On our part of ICBHI it scores 50, and 73 with
+It takes under a minute on one core. On our part of ICBHI it scores 49, and 73 with
 --config.split.protocol=random_kfold. It suits any task: add --config.task=sprsound/1-2, for one.
 """
 

@@ -4,7 +4,7 @@
     python run.py --config=configs/triplet_dnn.py --data=PATH
 
 The paper reports 50 on the official split. With --size=cpu, it takes 6 minutes on one core, and
-scores 50 on our part of ICBHI. With --config.split.protocol=random_holdout, the paper has 71 and
+scores 51 on our part of ICBHI. With --config.split.protocol=random_holdout, the paper has 71 and
 we have 77. Its variants: --config.refines.model.variant=vgg10.
 """
 
