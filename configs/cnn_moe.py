@@ -4,7 +4,7 @@
 
 The paper reports 81 over these five random folds, where patients overlap. With --size=cpu, a fold
 takes 7 minutes on one core, and they score 78 on our part of ICBHI. Without the last flag, the test
-set is the official one: expect 48.
+set is the official one: expect 49.
 """
 
 from ml_collections import ConfigDict
