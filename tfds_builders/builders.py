@@ -152,6 +152,7 @@ class CorpusBuilder(tfds.core.ShardBasedBuilder, skip_registration=True):  # typ
                 continue
             recording, samples, rate = loaded
             fields = dataclasses.asdict(recording)
+            del fields["other"]  # Earlier releases share the cache, and fail on a new field.
             self.info.metadata["recordings"][recording.name] = [split, written[split], fields]
             annotations = self._annotations({**fields, **entry.details})
             example = {**annotations, "audio": samples, "sample_rate": rate}

@@ -1,5 +1,7 @@
 """Age, sex, location, stethoscope and the user's own columns."""
 
+import json
+
 import pytest
 
 from lungjax.data.corpora import open_corpus
@@ -34,6 +36,20 @@ def test_usual_headings_are_read_and_leave_the_fingerprint_as_it_was(read):
     assert described(plain) == [(None, "", "", "", ())] * 2
     assert full.fingerprint == plain.fingerprint
     assert "not used" not in " ".join(full.warnings)
+
+
+def test_the_cache_holds_only_the_fields_that_earlier_releases_can_read(read, cache):
+    read("file,label,Ward\na.wav,x,3B", "ward=Ward")
+    released = {
+        *("corpus", "name", "patient", "split", "label", "diagnosis", "device", "location"),
+        *("age", "sex", "events", "duration", "digest"),
+    }
+    stored = [
+        set(fields)
+        for file in cache.glob("tfds/*/manifest/*/metadata.json")
+        for _, _, fields in json.loads(file.read_text())["recordings"].values()
+    ]
+    assert stored and all(fields == released for fields in stored)
 
 
 def test_named_headings(read):
